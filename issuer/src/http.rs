@@ -4,7 +4,7 @@ use attesta_base::codes::MALFORMED;
 use attesta_base::{Refusal, Result};
 use attesta_web::OAuthError;
 use axum::http::{HeaderMap, header};
-use url::{Host, Url};
+use url::Url;
 
 /// For a form or a small JSON body. FAPI's longest `state` and a dozen authorization details fit.
 pub const MAX_FORM_BYTES: usize = 16 << 10;
@@ -52,10 +52,8 @@ pub fn leads_to_wallet(text: &str) -> bool {
     let Some(url) = Url::parse(text).ok().filter(|url| is_plain && url.fragment().is_none()) else {
         return false;
     };
-    match (url.scheme(), url.host()) {
-        ("http", Some(Host::Domain(name))) => name == "localhost",
-        ("http", Some(Host::Ipv4(address))) => address.is_loopback(),
-        ("http", Some(Host::Ipv6(address))) => address.is_loopback(),
-        (scheme, _) => !OF_THE_BROWSER.contains(&scheme),
+    match url.scheme() {
+        "http" => attesta_config::is_secure(&url),
+        scheme => !OF_THE_BROWSER.contains(&scheme),
     }
 }

@@ -1,7 +1,8 @@
 //! The addresses that a website may have a user sent to.
 
 use attesta_base::{Result, excerpt};
-use url::{Host, Url};
+pub(crate) use attesta_config::is_secure;
+use url::Url;
 
 use crate::codes::AUTH_REQUEST_INVALID;
 
@@ -77,16 +78,6 @@ fn parse(field: &str, text: &str) -> Result<Url> {
         Ok(url) if !text.contains(unfit) && url.username().is_empty() && url.password().is_none() => Ok(url),
         _ => refuse(field, text, "is not an absolute URL without a user name"),
     }
-}
-
-pub(crate) fn is_secure(url: &Url) -> bool {
-    let loopback = match url.host() {
-        Some(Host::Domain(name)) => name == "localhost",
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        None => false,
-    };
-    url.scheme() == "https" || (url.scheme() == "http" && loopback)
 }
 
 /// An entry admits its own scheme, host and port, and whole path segments below its own.

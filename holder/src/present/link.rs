@@ -8,7 +8,7 @@ use attesta_oid4vp::{
     AuthorizationRequest, Link, Prefix, REQUEST_OBJECT_MEDIA_TYPE, RequestObject, RequestSource,
     RequestUriMethod,
 };
-use url::{Host, Url};
+use url::Url;
 
 use super::request::Transport;
 use super::response::verifier_answer;
@@ -59,10 +59,8 @@ impl Wallet {
 
 /// The user decides on what this address says, so it must be what it seems.
 pub(super) fn secure_url(uri: &str) -> Result<Url> {
-    let url = Url::parse(uri).ok().filter(|url| {
-        let is_secure = url.scheme() == "https" || (url.scheme() == "http" && is_loopback(url));
-        is_secure && url.username().is_empty() && url.password().is_none()
-    });
+    let url = Url::parse(uri).ok().filter(attesta_config::is_secure);
+    let url = url.filter(|url| url.username().is_empty() && url.password().is_none());
     url.ok_or_else(|| {
         let uri = excerpt(uri);
         RESPONSE_URI_REFUSED
@@ -82,13 +80,4 @@ fn check_response_uri(message: &AuthorizationRequest) -> Result<()> {
         name.as_str(),
         url.host_str().unwrap_or_default(),
     )
-}
-
-fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Domain(name)) => name == "localhost",
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        None => false,
-    }
 }

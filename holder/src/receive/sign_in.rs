@@ -4,13 +4,14 @@ use std::fmt;
 
 use attesta_base::codes::{MALFORMED, UNSUPPORTED};
 use attesta_base::{Result, excerpt};
+use attesta_config::is_secure;
 use attesta_crypto::{hash, random};
 use attesta_oid4vci::authorization::{AuthorizationRequest, AuthorizationResponse, PushedResponse};
 use attesta_oid4vci::credential::Wanted;
 use attesta_oid4vci::metadata::ServerMetadata;
 use attesta_oid4vci::token::Grant;
 use attesta_oid4vci::{Parameters, pkce};
-use url::{Host, Url};
+use url::Url;
 
 use super::client::Client;
 use crate::codes::REDIRECT_MISMATCH;
@@ -119,14 +120,7 @@ fn authorization_endpoint(server: &ServerMetadata) -> Result<Url> {
     }
     let named = server.authorization_endpoint.as_deref();
     let named = named.ok_or_else(|| UNSUPPORTED.refuse("the authorization server has no sign-in"))?;
-    let is_local = |url: &Url| match url.host() {
-        Some(Host::Domain(name)) => name == "localhost",
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        None => false,
-    };
-    let is_safe = |url: &Url| url.scheme() == "https" || url.scheme() == "http" && is_local(url);
-    Url::parse(named).ok().filter(|url| is_safe(url) && url.fragment().is_none()).ok_or_else(|| {
+    Url::parse(named).ok().filter(|url| is_secure(url) && url.fragment().is_none()).ok_or_else(|| {
         MALFORMED.refuse(format!("the authorization endpoint `{}` is not an https URL", excerpt(named)))
     })
 }

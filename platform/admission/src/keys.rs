@@ -11,7 +11,7 @@ use attesta_did::{Document, Relationship};
 use attesta_outbound::{Cache, Outbound};
 use attesta_resolver::Resolver;
 use serde_json::Value;
-use url::{Host, Url};
+use url::Url;
 
 use crate::codes::KEY_UNAVAILABLE;
 use crate::fetch;
@@ -178,14 +178,9 @@ fn unavailable(cause: Refusal, place: &str) -> Refusal {
 
 /// Where an issuer publishes its keys: the well-known name goes between host and path.
 pub(crate) fn metadata_url(issuer: &str) -> Result<Url> {
-    let is_loopback = |url: &Url| match url.host() {
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        host => host == Some(Host::Domain("localhost")),
-    };
     let mut url = Url::parse(issuer)
         .ok()
-        .filter(|url| url.scheme() == "https" || url.scheme() == "http" && is_loopback(url))
+        .filter(attesta_config::is_secure)
         .filter(|url| url.query().is_none() && url.fragment().is_none())
         .ok_or_else(|| MALFORMED.refuse("it is neither a DID nor an https URL without query and fragment"))?;
     url.set_path(&format!("/.well-known/jwt-vc-issuer{}", url.path().trim_end_matches('/')));
