@@ -12,17 +12,25 @@ use attesta_crypto::{KeySet, PublicKey, SigningKey};
 use serde_json::Value;
 
 use crate::device_signed::DeviceSigned;
-use crate::issuer_signed::{Element, IssuerSigned};
+use crate::issuer_signed::IssuerSigned;
 use crate::{DeviceResponse, Document, wire};
 
 /// An mdoc as it was issued, with all its elements.
 #[derive(Clone)]
 pub struct Held {
     signed: Arc<IssuerSigned>,
+    elements: Arc<[Issued]>,
     /// `issuerAuth`, as received.
     auth: Vec<u8>,
     issuer: IssuerClaim,
     view: CredentialView,
+}
+
+struct Issued {
+    namespace: String,
+    name: String,
+    /// IssuerSignedItemBytes, as received.
+    encoded: Vec<u8>,
 }
 
 const WHAT: &str = "the mdoc";
@@ -36,12 +44,18 @@ impl Held {
     /// From an encoded IssuerSigned. Nothing is verified.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let structure = cbor::parse(WHAT, bytes)?;
-        let signed = IssuerSigned::read(&structure).map_err(|refusal| refusal.within(WHAT))?;
+        let mut issued = Vec::new();
+        let (signed, elements) = IssuerSigned::read(&structure, |element| {
+            let (namespace, name) = (element.namespace.to_owned(), element.name.to_owned());
+            issued.push(Issued { namespace, name, encoded: element.encoded.to_vec() });
+        })
+        .map_err(|refusal| refusal.within(WHAT))?;
         Ok(Self {
             auth: structure.field("issuerAuth", Some)?.raw().to_vec(),
             issuer: signed.issuer_claim(),
-            view: signed.view(signed.auth.named_algorithm())?.with_holder_bound(true),
+            view: signed.view(elements, signed.auth.named_algorithm())?.with_holder_bound(true),
             signed: Arc::new(signed),
+            elements: issued.into(),
         })
     }
 
@@ -92,12 +106,8 @@ impl Held {
     /// The encoded IssuerSigned with only the elements on these paths.
     fn subset(&self, paths: &[ClaimPath]) -> Result<Vec<u8>> {
         paths.iter().try_for_each(|path| path.select(self.view.claims()).map(drop))?;
-        let shown: Vec<&Element> = self
-            .signed
-            .elements
-            .iter()
-            .filter(|element| paths.iter().any(|path| leads_to(path, element)))
-            .collect();
+        let shown: Vec<&Issued> =
+            self.elements.iter().filter(|element| paths.iter().any(|path| leads_to(path, element))).collect();
         let mut members = Vec::new();
         if !shown.is_empty() {
             let namespaces = shown.chunk_by(|a, b| a.namespace == b.namespace).map(|elements| {
@@ -110,7 +120,7 @@ impl Held {
     }
 }
 
-fn leads_to(path: &ClaimPath, element: &Element) -> bool {
+fn leads_to(path: &ClaimPath, element: &Issued) -> bool {
     let mut steps = path.segments().iter().zip([&element.namespace, &element.name]);
     steps.all(|(segment, name)| matches!(segment, Segment::Key(key) if key == name))
 }

@@ -36,7 +36,9 @@
 mod builder;
 pub mod codes;
 mod device_signed;
+mod digests;
 mod element_value;
+mod elements;
 mod held;
 mod issuer_signed;
 mod mso;

@@ -3,17 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use attesta_base::clock::parse_rfc3339;
-use attesta_base::codes::{MALFORMED, UNSUPPORTED};
+use attesta_base::codes::MALFORMED;
 use attesta_base::{Result, excerpt};
 use attesta_credential::StatusReference;
 use attesta_crypto::PublicKey;
-use attesta_crypto::cbor::{self, Item};
-use attesta_crypto::hash::HashAlgorithm;
+use attesta_crypto::cbor::Item;
 
-use crate::codes::{MDOC_DIGEST_MISMATCH, MDOC_ELEMENT_NOT_AUTHORIZED};
-use crate::issuer_signed::Element;
+use crate::codes::MDOC_ELEMENT_NOT_AUTHORIZED;
 use crate::wire::{self, TDATE};
 
+/// All of it but the [digests](crate::digests).
 pub(crate) struct Mso {
     pub doctype: String,
     pub device_key: DeviceKey,
@@ -21,15 +20,9 @@ pub(crate) struct Mso {
     pub valid_from: i64,
     pub valid_until: i64,
     pub status: Vec<StatusReference>,
-    hash: HashAlgorithm,
-    digests: BTreeMap<String, Digests>,
 }
 
-/// One namespace's digests, by their ids.
-type Digests = BTreeMap<u64, Vec<u8>>;
-
 /// The holder's key, and the elements that the issuer lets it sign.
-#[derive(Clone)]
 pub(crate) struct DeviceKey {
     pub key: PublicKey,
     namespaces: BTreeSet<String>,
@@ -37,38 +30,8 @@ pub(crate) struct DeviceKey {
 }
 
 impl Mso {
-    /// From the payload of `issuerAuth`.
-    pub fn parse(payload: &[u8]) -> Result<Self> {
-        const WHAT: &str = "the mobile security object";
-        let wrapper = cbor::parse(WHAT, payload)?;
-        let encoded =
-            wrapper.as_embedded().ok_or_else(|| MALFORMED.refuse(format!("{WHAT} lacks tag 24")))?;
-        Self::read(&cbor::parse(WHAT, encoded)?).map_err(|refusal| refusal.within(WHAT))
-    }
-
-    /// 9.1.2.5: the digest covers the element as it was received, with its tag and its length.
-    pub fn require_digest(&self, element: &Element) -> Result<()> {
-        let signed = self.digests.get(&element.namespace).and_then(|digests| digests.get(&element.digest_id));
-        let cause = match signed {
-            Some(digest) if digest == self.hash.digest(&element.encoded).as_ref() => return Ok(()),
-            Some(_) => "differs from what the issuer signed",
-            None => "has no digest in what the issuer signed",
-        };
-        let (name, namespace) = (excerpt(&element.name), excerpt(&element.namespace));
-        Err(MDOC_DIGEST_MISMATCH.refuse(format!("the element `{name}` of `{namespace}` {cause}")))
-    }
-
-    fn read(mso: &Item<'_>) -> Result<Self> {
+    pub fn read(mso: &Item<'_>) -> Result<Self> {
         wire::require_version(mso)?;
-        let hash = match mso.field("digestAlgorithm", Item::as_str)? {
-            "SHA-256" => HashAlgorithm::Sha256,
-            "SHA-384" => HashAlgorithm::Sha384,
-            "SHA-512" => HashAlgorithm::Sha512,
-            other => {
-                let refusal = UNSUPPORTED.refuse("`digestAlgorithm` is not supported");
-                return Err(refusal.with_values("SHA-256, SHA-384 or SHA-512", other));
-            }
-        };
         let validity = mso.field("validityInfo", Some)?;
         let time = |name| validity.field(name, |time| parse_rfc3339(time.as_tagged(TDATE)?.as_str()?));
         Ok(Self {
@@ -78,8 +41,6 @@ impl Mso {
             valid_from: time("validFrom")?,
             valid_until: time("validUntil")?,
             status: mso.get("status").map_or(Ok(Vec::new()), read_status)?,
-            hash,
-            digests: mso.field("valueDigests", |digests| wire::by_name(digests, read_digests))?,
         })
     }
 }
@@ -105,10 +66,6 @@ impl DeviceKey {
         }
         Ok(Self { key, namespaces: namespaces.unwrap_or_default(), elements: elements.unwrap_or_default() })
     }
-}
-
-fn read_digests(map: &Item<'_>) -> Option<Digests> {
-    map.as_map()?.iter().map(|(id, digest)| Some((id.as_u64()?, digest.as_bytes()?.to_vec()))).collect()
 }
 
 fn read_names(array: &Item<'_>) -> Option<BTreeSet<String>> {

@@ -14,6 +14,7 @@ use serde_json::Value;
 
 use crate::codes::MDOC_DOCTYPE_MISMATCH;
 use crate::device_signed::DeviceSigned;
+use crate::elements::Elements;
 use crate::issuer_signed::IssuerSigned;
 use crate::mso::Mso;
 use crate::{response, wire};
@@ -21,7 +22,13 @@ use crate::{response, wire};
 /// A well-formed DeviceResponse with one or more documents, of which nothing has been checked.
 pub struct Presentation {
     issuers: Vec<IssuerClaim>,
-    documents: Vec<(IssuerSigned, Option<DeviceSigned>)>,
+    documents: Vec<Received>,
+}
+
+struct Received {
+    issuer_signed: IssuerSigned,
+    elements: Elements,
+    device_signed: Option<DeviceSigned>,
 }
 
 /// Documents that are genuine and valid, but which anyone could have sent.
@@ -51,12 +58,13 @@ impl Presentation {
         let documents: Vec<_> = response::documents(&response)
             .and_then(|documents| documents.iter().map(read_document).collect())
             .map_err(|refusal| refusal.within(WHAT))?;
-        Ok(Self { issuers: documents.iter().map(|(signed, _)| signed.issuer_claim()).collect(), documents })
+        let issuers = documents.iter().map(|document| document.issuer_signed.issuer_claim()).collect();
+        Ok(Self { issuers, documents })
     }
 }
 
-fn read_document(document: &Item<'_>) -> Result<(IssuerSigned, Option<DeviceSigned>)> {
-    let issuer_signed = IssuerSigned::read(document.field("issuerSigned", Some)?)?;
+fn read_document(document: &Item<'_>) -> Result<Received> {
+    let (issuer_signed, elements) = IssuerSigned::read(document.field("issuerSigned", Some)?, |_| ())?;
     // 9.3.1 step 4. From here on only the doctype under the issuer's signature is used.
     let claimed = document.field("docType", Item::as_str)?;
     MDOC_DOCTYPE_MISMATCH.require_equal(
@@ -65,7 +73,8 @@ fn read_document(document: &Item<'_>) -> Result<(IssuerSigned, Option<DeviceSign
         claimed,
     )?;
     let device_signed = document.get("deviceSigned").map(DeviceSigned::read).transpose();
-    Ok((issuer_signed, device_signed.map_err(|refusal| refusal.within("`deviceSigned`"))?))
+    let device_signed = device_signed.map_err(|refusal| refusal.within("`deviceSigned`"))?;
+    Ok(Received { issuer_signed, elements, device_signed })
 }
 
 impl UnverifiedPresentation for Presentation {
@@ -77,8 +86,9 @@ impl UnverifiedPresentation for Presentation {
 
     fn verify_issuers(self, keys: &[KeySet], checks: &Checks) -> Result<IssuerVerified> {
         INTERNAL.require_equal("the number of issuer keys", self.documents.len(), keys.len())?;
-        let documents = self.documents.into_iter().zip(keys).map(|((issuer_signed, device_signed), keys)| {
-            let view = issuer_signed.view(issuer_signed.verify(keys, checks)?)?;
+        let documents = self.documents.into_iter().zip(keys).map(|(document, keys)| {
+            let Received { issuer_signed, elements, device_signed } = document;
+            let view = issuer_signed.view(elements, issuer_signed.verify(keys, checks)?)?;
             Ok((view, issuer_signed.mso, device_signed))
         });
         Ok(IssuerVerified { documents: documents.collect::<Result<_>>()? })
