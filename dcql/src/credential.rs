@@ -1,7 +1,7 @@
 //! One credential query, matched against one credential (section 6.4.1).
 
 use attesta_base::{Result, excerpt};
-use attesta_credential::{Authority, ClaimPath, CredentialView};
+use attesta_credential::{Authority, ClaimPath, CredentialView, Segment};
 use attesta_query_core::RequestedCredential;
 use attesta_query_core::internal::{Mismatch, Stage};
 use serde_json::Value;
@@ -41,13 +41,31 @@ impl CredentialQuery {
         self.summary.id()
     }
 
+    /// For a verifier, which needs no paths.
+    pub fn check(&self, view: &CredentialView) -> Result<()> {
+        let outcome = self.examine(view, |claims| {
+            let met: Vec<bool> = self.claims.iter().map(|claim| claim.is_met(claims)).collect();
+            let complete = |set: &Vec<usize>| set.iter().all(|&claim| met.get(claim) == Some(&true));
+            if self.claim_sets.iter().any(complete) { Ok(()) } else { self.fit_claims(claims).map(drop) }
+        });
+        outcome.map_err(|mismatch| mismatch.within(format!("`{}`", excerpt(self.id()))).into())
+    }
+
     pub fn fit(&self, view: &CredentialView) -> Result<Fit, Mismatch> {
+        self.examine(view, |claims| self.fit_claims(claims))
+    }
+
+    fn examine<T>(
+        &self,
+        view: &CredentialView,
+        check_claims: impl FnOnce(&Value) -> Result<T, Mismatch>,
+    ) -> Result<T, Mismatch> {
         self.summary.check_format(view)?;
         self.check_type(view)?;
         self.check_authority(view)?;
-        let fit = self.fit_claims(view.claims())?;
+        let outcome = check_claims(view.claims())?;
         self.summary.check_holder_binding(view)?;
-        Ok(fit)
+        Ok(outcome)
     }
 
     /// Appendix B.1.1, B.2.3 and B.3.5.
@@ -96,11 +114,29 @@ impl CredentialQuery {
 }
 
 impl ClaimQuery {
+    /// Whether [`Self::find`] succeeds, without building a path unless there is a wildcard.
+    fn is_met(&self, claims: &Value) -> bool {
+        let mut value = claims;
+        for segment in self.path.segments() {
+            let child = match segment {
+                Segment::Key(key) => value.get(key),
+                Segment::Index(index) => value.get(index),
+                Segment::All => return self.find(claims).is_ok(),
+            };
+            let Some(child) = child else { return false };
+            value = child;
+        }
+        self.accepts(value)
+    }
+
+    fn accepts(&self, value: &Value) -> bool {
+        self.values.as_ref().is_none_or(|values| values.contains(value))
+    }
+
     /// The selected claims that have an accepted value. The others count as absent (section 6.4.1).
     fn find(&self, claims: &Value) -> Result<Vec<ClaimPath>> {
-        let accepted = |value: &Value| self.values.as_ref().is_none_or(|values| values.contains(value));
         let selected = self.path.select(claims)?.into_iter();
-        let paths: Vec<_> = selected.filter(|(_, value)| accepted(value)).map(|(path, _)| path).collect();
+        let paths: Vec<_> = selected.filter(|(_, value)| self.accepts(value)).map(|(path, _)| path).collect();
         if paths.is_empty() {
             let path = excerpt(&self.path);
             return Err(

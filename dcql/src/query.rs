@@ -49,8 +49,7 @@ impl Query {
     /// Checks one credential against the credential query with that id.
     pub fn check(&self, id: &str, credential: &CredentialView) -> Result<()> {
         let (_, query) = self.find(id)?;
-        query.fit(credential).map_err(|mismatch| mismatch.within(format!("`{}`", excerpt(id))))?;
-        Ok(())
+        query.check(credential)
     }
 
     /// Checks a response, giving one match for each credential, in order.
@@ -71,7 +70,7 @@ impl Query {
                     TOO_MANY_CREDENTIALS.refuse(format!("`{id}` takes one credential, but got several"))
                 );
             }
-            self.check(id, credential.view())?;
+            query.check(credential.view())?;
             matches.push(Match::new(id, position));
         }
         let unmet = |set: &&CredentialSet| set.first_option(|index| answered.contains(&index)).is_none();

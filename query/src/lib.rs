@@ -118,11 +118,11 @@ impl Query {
 
     /// What each credential query or input descriptor asks for, in order.
     pub fn requested(&self) -> impl Iterator<Item = &RequestedCredential> {
-        let requested: Box<dyn Iterator<Item = _> + Send> = match &self.compiled {
-            Compiled::Dcql(query) => Box::new(query.requested()),
-            Compiled::Pex(definition) => Box::new(definition.requested()),
+        let (dcql, pex) = match &self.compiled {
+            Compiled::Dcql(query) => (Some(query.requested()), None),
+            Compiled::Pex(definition) => (None, Some(definition.requested())),
         };
-        requested
+        dcql.into_iter().flatten().chain(pex.into_iter().flatten())
     }
 
     /// The ids of the credential queries or input descriptors, in order.
