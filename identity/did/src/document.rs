@@ -230,7 +230,7 @@ fn add_method<'a>(
         return Err(LIMIT_EXCEEDED.refuse(format!("past the limit of {MAX_METHODS} verification methods")));
     }
     methods.push((
-        Method { fragment: fragment.to_owned(), relationships, material: Material::read(source) },
+        Method { fragment: fragment.to_owned(), relationships, material: Material::read(did, source) },
         source,
     ));
     Ok(())

@@ -6,7 +6,7 @@ use attesta_base::{Result, b64, excerpt};
 use attesta_crypto::{Curve, KeySet, PublicKey};
 
 use crate::codes::{DID_DOCUMENT_INVALID, DID_KEY_NOT_AUTHORIZED};
-use crate::multikey;
+use crate::{did_of, multikey};
 
 type Decoder = fn(&str) -> Result<Vec<u8>>;
 
@@ -24,7 +24,14 @@ pub(crate) enum Material {
 }
 
 impl Material {
-    pub(crate) fn read(method: &Object) -> Result<Self> {
+    pub(crate) fn read(did: &str, method: &Object) -> Result<Self> {
+        // Controlled Identifiers 1.0 section 3.3. A relative reference is to the DID itself.
+        if method.optional_str("controller")?.is_some_and(|named| named.contains(':') && did_of(named) != did)
+        {
+            return Err(
+                DID_KEY_NOT_AUTHORIZED.refuse("the verification method's `controller` is not the DID")
+            );
+        }
         // These are dates, and a document is read without a clock.
         if let Some(member) = ["revoked", "expires"].into_iter().find(|name| method.contains_key(*name)) {
             return Err(

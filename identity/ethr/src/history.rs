@@ -10,7 +10,7 @@ use crate::Address;
 use crate::abi::{self, Word, Words};
 
 /// The most blocks with changes to one DID. Each takes a request, one after the other.
-pub const MAX_HISTORY_BLOCKS: usize = 500;
+const MAX_HISTORY_BLOCKS: usize = 500;
 /// Room for several thousand keys.
 const MAX_HISTORY_BYTES: usize = 1 << 20;
 

@@ -26,6 +26,6 @@ mod transaction;
 pub use address::Address;
 pub use change::{Change, SignedChange};
 pub use document::State;
-pub use history::{History, MAX_HISTORY_BLOCKS};
+pub use history::History;
 pub use identifier::Identifier;
 pub use transaction::Transaction;

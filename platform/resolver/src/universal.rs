@@ -14,8 +14,10 @@ use serde_json::{Value, json};
 use crate::{MAX_DOCUMENT_BYTES, Resolution, UniversalSettings, failed};
 
 const BUILT_IN: [&str; 4] = ["key", "jwk", "web", "ethr"];
-/// The whole result is asked for, since only its metadata tells of a deactivation.
-const ACCEPT: &str = "application/ld+json;profile=\"https://w3id.org/did-resolution\"";
+/// The whole result is asked for, since only its metadata tells of a deactivation. DID Resolution names
+/// it by the second type, and its earlier drafts by the first.
+const ACCEPT: &str =
+    "application/ld+json;profile=\"https://w3id.org/did-resolution\", application/did-resolution";
 
 pub(crate) struct Universal {
     settings: UniversalSettings,

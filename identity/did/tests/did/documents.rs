@@ -68,6 +68,17 @@ fn an_embedded_method_of_another_did_does_not_sign() {
 }
 
 #[test]
+fn a_method_that_another_controls_does_not_sign() {
+    let controlled_by = |controller: &str| {
+        let mut method = method("#k", &key(Algorithm::EdDsa));
+        method["controller"] = controller.into();
+        keys_of(method)
+    };
+    assert!(controlled_by(DID).is_ok() && controlled_by("").is_ok());
+    assert!(controlled_by("did:web:other.example").unwrap_err().is(DID_KEY_NOT_AUTHORIZED));
+}
+
+#[test]
 fn one_id_cannot_name_two_keys() {
     let first = method("#k", &key(Algorithm::EdDsa));
     let with = |second: &Value| {
