@@ -23,12 +23,14 @@ impl Unverified {
     pub(crate) fn read(token: jws::Unverified) -> Result<Self> {
         require_type(&token, "vc+jwt")?;
         let payload = token.dangerous_payload();
-        let document = mapping::credential(payload)?;
+        let mut document = mapping::credential(payload)?;
         // Token Status List section 6.2: any JWT may point to a list.
         let status = payload.get("status").and_then(Value::as_object).map(StatusReference::from_status_claim);
         let facts = Credential::read(&document)?
             .with_further_status(status.transpose()?.unwrap_or_default())
             .valid_within(mapping::start_of(payload)?, payload.optional_time("exp")?);
+        // Only now, so that the dates inside still count.
+        mapping::prefer_registered(&mut document, facts.model(), payload)?;
         Ok(Self { token, document, facts })
     }
 

@@ -5,7 +5,7 @@ use std::fmt;
 use attesta_base::Result;
 use attesta_credential::{Binding, Checks, ClaimPath, CredentialView, HeldCredential, IssuerClaim};
 use attesta_crypto::{KeySet, SigningKey, jws, random};
-use attesta_w3c::Holder;
+use attesta_w3c::{DataModel, Holder};
 use serde_json::{Value, json};
 
 use crate::credential::{Unverified, parse_token};
@@ -69,8 +69,7 @@ impl HeldCredential for Held {
     ) -> Result<Value> {
         // OpenID4VP 1.0 appendix B.1: without holder binding, the credential itself is sent.
         let Some(key) = key else { return Ok(self.token.clone()) };
-        let facts = &self.credential.facts;
-        let holder = Holder::of(facts, key, self.method_url.as_deref(), binding)?;
+        let holder = Holder::of(&self.credential.facts, key, self.method_url.as_deref(), binding)?;
         let mut header = json!({"typ": "JWT"});
         if let Some(method_url) = holder.method_url {
             header["kid"] = method_url.into();
@@ -83,7 +82,8 @@ impl HeldCredential for Held {
             "iat": now,
             "nbf": now,
             "vp": {
-                "@context": [facts.model().base_context()],
+                // A presentation of data model 2.0 may not hold a credential as a string.
+                "@context": [DataModel::V1.base_context()],
                 "type": ["VerifiablePresentation"],
                 "verifiableCredential": [self.token],
             },

@@ -4,14 +4,14 @@ use attesta_base::Result;
 use attesta_base::clock::format_rfc3339;
 use attesta_base::codes::MALFORMED;
 use attesta_base::json::{Members, Object};
-use attesta_w3c::{DataModel, id_of};
+use attesta_w3c::{DataModel, id_of, optional_date};
 use serde_json::Value;
 
 const CREDENTIALS: &str = "https://www.w3.org/2018/credentials#";
 const STATUS: &str = "https://www.w3.org/ns/credentials/status#";
 
-/// The whole credential. Where `vc` and a registered claim name different parties, two readers could
-/// each believe one, so that is refused.
+/// The credential with its parties and its start. Where `vc` and a registered claim name different parties,
+/// two readers could each believe one, so that is refused.
 pub(crate) fn credential(payload: &Object) -> Result<Object> {
     let mut document = payload.required_object("vc")?.clone();
     if let Some(issuer) = payload.optional_str("iss")? {
@@ -24,16 +24,26 @@ pub(crate) fn credential(payload: &Object) -> Result<Object> {
     if let Some(subject) = payload.optional_str("sub")? {
         name_subject(&mut document, subject)?;
     }
-    if let Some(id) = payload.optional_str("jti")? {
-        document.entry("id").or_insert_with(|| id.into());
-    }
-    let (start, end) = DataModel::of(&document)?.validity_members();
-    for (member, instant) in [(start, start_of(payload)?), (end, payload.optional_time("exp")?)] {
-        if let Some(instant) = instant {
-            document.entry(member).or_insert_with(|| format_rfc3339(instant).into());
-        }
+    if let Some(instant) = start_of(payload)? {
+        let (start, _) = DataModel::of(&document)?.validity_members();
+        document.entry(start).or_insert_with(|| format_rfc3339(instant).into());
     }
     Ok(document)
+}
+
+/// Where `vc` has another identifier or time than the registered claim, the claim is the one to report.
+pub(crate) fn prefer_registered(document: &mut Object, model: DataModel, payload: &Object) -> Result<()> {
+    if let Some(id) = payload.optional_str("jti")? {
+        document.insert("id".into(), id.into());
+    }
+    let (start, end) = model.validity_members();
+    for (member, claim) in [(start, "nbf"), (end, "exp")] {
+        let written = optional_date(document, member)?;
+        if let Some(instant) = payload.optional_time(claim)?.filter(|instant| written != Some(*instant)) {
+            document.insert(member.into(), format_rfc3339(instant).into());
+        }
+    }
+    Ok(())
 }
 
 /// `iat` stands in for a missing `nbf`, as it did before the data model settled on the latter.

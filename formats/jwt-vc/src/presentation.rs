@@ -12,8 +12,8 @@ use attesta_credential::{
 };
 use attesta_crypto::{KeySet, jws};
 use attesta_w3c::{
-    Credential, blame, check_proof_times, credentials_in, id_of, key_for_each, presented_by,
-    require_audience, vouched_presenter,
+    Credential, blame, check_proof_times, credentials_in, id_of, key_for_each, one_or_many, presented_by,
+    vouched_presenter,
 };
 use serde_json::Value;
 
@@ -102,6 +102,13 @@ impl IssuerVerified for Genuine {
         check_proof_times(time("iat")?, time("nbf")?, time("exp")?, checks)?;
         Ok(views.map(|view| Verified(presented_by(view, &presenter, algorithm.name()))).collect())
     }
+}
+
+/// RFC 7519 section 4.1.3: `aud`, one string or several, names the verifier in full.
+fn require_audience(audience: Option<&Value>, binding: &Binding) -> Result<()> {
+    let names = || one_or_many(audience).iter().filter_map(Value::as_str);
+    let ours = names().find(|name| *name == binding.audience());
+    binding.require_audience(ours.or_else(|| names().next()).unwrap_or_default())
 }
 
 impl fmt::Debug for Genuine {

@@ -7,6 +7,7 @@ use attesta_base::codes::LIMIT_EXCEEDED;
 ///
 /// A step is one term defined, statement made, hash taken or ordering tried, or 256 bytes handled by
 /// any of these. An identity credential takes about 300, and a 2 MB portrait about 44,000.
+#[doc(hidden)]
 pub const MAX_WORK: usize = 200_000;
 
 const BYTES_PER_STEP: usize = 256;

@@ -1,6 +1,6 @@
 //! The JSON-LD contexts that documents may name. None is ever fetched.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
@@ -8,6 +8,7 @@ use attesta_base::{Result, excerpt};
 use serde_json::Value;
 
 use crate::codes::CONTEXT_UNKNOWN;
+use crate::json_ld::renamed_iris;
 
 pub(crate) const DATA_INTEGRITY_V1: &str = "https://w3id.org/security/data-integrity/v1";
 pub(crate) const DATA_INTEGRITY_V2: &str = "https://w3id.org/security/data-integrity/v2";
@@ -40,6 +41,8 @@ static PARSED: [OnceLock<Option<Value>>; BUNDLED.len()] = [const { OnceLock::new
 #[derive(Clone, Default)]
 pub struct Contexts {
     added: Arc<BTreeMap<String, Value>>,
+    /// Found when first needed.
+    renamed: Arc<OnceLock<HashSet<String>>>,
 }
 
 impl Contexts {
@@ -48,7 +51,7 @@ impl Contexts {
     #[must_use]
     pub fn with(mut self, url: impl Into<String>, document: Value) -> Self {
         Arc::make_mut(&mut self.added).insert(url.into(), document);
-        self
+        Self { renamed: Arc::default(), ..self }
     }
 
     /// The document of that URL. A bundled one is parsed when it is first asked for.
@@ -57,6 +60,12 @@ impl Contexts {
             Some(((_, text), parsed)) => parsed.get_or_init(|| serde_json::from_str(text).ok()).as_ref(),
             None => self.added.get(url),
         }
+    }
+
+    /// Whether the added contexts have names for the IRI, and none is its last part.
+    pub(crate) fn renames(&self, iri: &str) -> bool {
+        let definitions = self.added.values().filter_map(|document| document.get("@context"));
+        self.renamed.get_or_init(|| renamed_iris(definitions, self)).contains(iri)
     }
 
     pub(crate) fn definitions(&self, url: &str) -> Result<&Value> {

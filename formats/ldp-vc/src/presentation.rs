@@ -14,7 +14,7 @@ use attesta_crypto::KeySet;
 use attesta_did::Relationship;
 use attesta_w3c::{
     Credential, blame, check_proof_times, credentials_in, id_of, key_for_each, one_or_many, optional_date,
-    presented_by, require_audience, vouched_presenter,
+    presented_by, vouched_presenter,
 };
 use serde_json::Value;
 
@@ -114,9 +114,19 @@ impl IssuerVerified for Genuine {
             .map_err(blame(HOLDER_SIGNATURE_INVALID))?;
         let proof = secured.proof();
         binding.require_nonce(proof.optional_str("challenge")?.unwrap_or_default())?;
-        require_audience(proof.get("domain"), binding)?;
+        require_domain(proof.get("domain"), binding)?;
         check_proof_times(optional_date(proof, "created")?, None, optional_date(proof, "expires")?, checks)?;
         Ok(views.map(|view| Verified(presented_by(view, &presenter, secured.suite().name()))).collect())
+    }
+}
+
+/// Data Integrity section 4.4: the domains are the verifier's, and no more.
+fn require_domain(domain: Option<&Value>, binding: &Binding) -> Result<()> {
+    match one_or_many(domain) {
+        [] => binding.require_audience(""),
+        named => {
+            named.iter().try_for_each(|name| binding.require_audience(name.as_str().unwrap_or_default()))
+        }
     }
 }
 

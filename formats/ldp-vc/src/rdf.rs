@@ -30,7 +30,9 @@ impl Node {
                 '\n' => spelled.push_str("\\n"),
                 '\u{c}' => spelled.push_str("\\f"),
                 '\r' => spelled.push_str("\\r"),
-                _ if character.is_ascii_control() => _ = write!(spelled, "\\u{:04X}", u32::from(character)),
+                '\0'..='\u{1f}' | '\u{7f}' | '\u{fffe}' | '\u{ffff}' => {
+                    _ = write!(spelled, "\\u{:04X}", u32::from(character));
+                }
                 _ => spelled.push(character),
             }
         }
@@ -91,5 +93,16 @@ impl Quad {
 
     fn nodes(&self) -> impl Iterator<Item = &Node> {
         [&self.subject, &self.predicate, &self.object].into_iter().chain(&self.graph)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_literal_escapes_controls_and_what_xml_does_not_take_for_a_character() {
+        let literal = Node::literal("\u{b}\u{7f}\u{85}\u{fffd}\u{fffe}\u{ffff}", "");
+        assert_eq!(literal.spelling(), "\"\\u000B\\u007F\u{85}\u{fffd}\\uFFFE\\uFFFF\"");
     }
 }

@@ -57,12 +57,12 @@ impl Suite {
     }
 
     /// Its proof's `type`.
-    pub fn proof_type(self) -> &'static str {
+    pub(crate) fn proof_type(self) -> &'static str {
         self.cryptosuite().map_or(self.name(), |_| DATA_INTEGRITY_PROOF)
     }
 
     /// Its proof's `cryptosuite`.
-    pub fn cryptosuite(self) -> Option<&'static str> {
+    pub(crate) fn cryptosuite(self) -> Option<&'static str> {
         (self != Self::Ed25519Signature2020).then(|| self.name())
     }
 

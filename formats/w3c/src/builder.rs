@@ -92,26 +92,31 @@ impl<'a> Builder<'a> {
     }
 
     /// Its version of the data model.
+    #[doc(hidden)]
     pub fn model(&self) -> DataModel {
         self.model
     }
 
     /// Who will sign it.
+    #[doc(hidden)]
     pub fn issuer(&self) -> &'a IssuerIdentity {
         self.issuer
     }
 
     /// When it will hold.
+    #[doc(hidden)]
     pub fn validity(&self) -> Validity {
         self.validity
     }
 
     /// Whether [`Self::with_context`] added any context.
+    #[doc(hidden)]
     pub fn has_own_context(&self) -> bool {
         !self.contexts.is_empty()
     }
 
     /// Its `@context`, before a format adds what its proof needs.
+    #[doc(hidden)]
     pub fn context(&self) -> Vec<Value> {
         let mut context = vec![self.model.base_context().into()];
         context.extend(self.contexts.iter().cloned());
@@ -125,12 +130,14 @@ impl<'a> Builder<'a> {
     }
 
     /// Takes out the Token Status List entry, which belongs to the envelope and not the document.
+    #[doc(hidden)]
     pub fn take_token_status(&mut self) -> Option<StatusReference> {
         let position = self.status.iter().position(|it| matches!(it, StatusReference::TokenList { .. }))?;
         Some(self.status.remove(position))
     }
 
     /// The credential without any proof.
+    #[doc(hidden)]
     pub fn into_unsigned(self) -> Result<Object> {
         let (start, end) = self.model.validity_members();
         let mut document = Object::new();

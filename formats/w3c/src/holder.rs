@@ -11,8 +11,8 @@ use attesta_crypto::codes::KEY_INVALID;
 use attesta_did::{Relationship, did_of, is_local, resolve_local};
 use serde_json::Value;
 
+use crate::Credential;
 use crate::codes::PRESENTER_NOT_SUBJECT;
-use crate::{Credential, one_or_many};
 
 /// Checks that whoever signed a presentation is the subject of each genuine credential in it, and gives
 /// the reference to their key. `named` is every identifier that the presentation gives for its signer.
@@ -56,13 +56,6 @@ pub fn presented_by(view: CredentialView, presenter: &KeyReference, algorithm: &
     view.with_holder_bound(is_bound)
         .with_presenter(Some(presenter.did().to_owned()))
         .with_holder_algorithm(algorithm)
-}
-
-/// Refuses unless the `aud` or `domain`, one string or several, names the verifier in full.
-pub fn require_audience(audience: Option<&Value>, binding: &Binding) -> Result<()> {
-    let names = || one_or_many(audience).iter().filter_map(Value::as_str);
-    let ours = names().find(|name| *name == binding.audience());
-    binding.require_audience(ours.or_else(|| names().next()).unwrap_or_default())
 }
 
 /// Checks whichever times a holder's proof has. None is required: the nonce is what makes it fresh.

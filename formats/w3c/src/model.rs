@@ -30,6 +30,7 @@ impl DataModel {
     }
 
     /// The members that hold the start and the end of a credential's validity.
+    #[doc(hidden)]
     pub fn validity_members(self) -> (&'static str, &'static str) {
         match self {
             Self::V1 => ("issuanceDate", "expirationDate"),
@@ -38,6 +39,7 @@ impl DataModel {
     }
 
     /// The version of a credential or presentation (1.1 section 4.1, 2.0 section 4.3).
+    #[doc(hidden)]
     pub fn of(document: &Object) -> Result<Self> {
         let first = one_or_many(document.get("@context")).first().and_then(Value::as_str);
         [Self::V1, Self::V2].into_iter().find(|model| first == Some(model.base_context())).ok_or_else(|| {

@@ -41,6 +41,20 @@ fn registered_claims_are_mapped_back_into_the_credential() {
 }
 
 #[test]
+fn a_registered_claim_replaces_a_member_that_says_otherwise() {
+    let view = edited(|it| {
+        it["payload"]["jti"] = "urn:example:outer".into();
+        it["payload"]["vc"]["id"] = "urn:example:inner".into();
+        it["payload"]["vc"]["expirationDate"] = format_rfc3339(NOW + 99).into();
+        it["payload"]["vc"]["issuanceDate"] = format_rfc3339(NOW - 10).replace('Z', ".5+00:00").into();
+    });
+    let claims = view.as_ref().unwrap().claims();
+    assert_eq!(claims["id"], "urn:example:outer");
+    assert_eq!(claims["expirationDate"], format_rfc3339(NOW + 10));
+    assert!(claims["issuanceDate"].as_str().unwrap().ends_with(".5+00:00"));
+}
+
+#[test]
 fn a_bare_credential_is_not_holder_bound() {
     let view = edited(|_| ()).unwrap();
     assert!(!view.is_holder_bound() && view.presenter().is_none());

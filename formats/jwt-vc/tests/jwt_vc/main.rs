@@ -6,3 +6,5 @@ mod interop;
 mod presentations;
 mod support;
 mod vectors;
+#[path = "../../../w3c/tests/support/mod.rs"]
+mod w3c;

@@ -49,6 +49,12 @@ impl<'a> Context<'a> {
         self.0.term(name)
     }
 
+    /// The terms that were defined on top of `outer`, overridden ones included.
+    pub(super) fn terms_above(&self, outer: &Self) -> impl Iterator<Item = (&str, &Term<'a>)> {
+        let added = self.0.downwards().take_while(|layer| !std::ptr::eq(*layer, &*outer.0));
+        added.flat_map(|layer| &layer.terms).map(|(name, term)| (*name, term))
+    }
+
     pub(super) fn vocabulary(&self) -> Option<&str> {
         self.0.vocabulary.as_deref()
     }
@@ -103,9 +109,12 @@ impl<'a> Context<'a> {
 }
 
 impl<'a> Layer<'a> {
-    fn term(&self, name: &str) -> Option<&Term<'a>> {
+    fn downwards(&self) -> impl Iterator<Item = &Self> {
         std::iter::successors(Some(self), |layer| layer.below.as_ref().map(|below| &*below.0))
-            .find_map(|layer| layer.terms.get(name))
+    }
+
+    fn term(&self, name: &str) -> Option<&Term<'a>> {
+        self.downwards().find_map(|layer| layer.terms.get(name))
     }
 
     fn split_compact<'t>(&self, text: &'t str) -> Option<(&str, &'t str)> {

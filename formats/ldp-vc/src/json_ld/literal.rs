@@ -7,6 +7,7 @@ use attesta_base::codes::{MALFORMED, UNSUPPORTED};
 use attesta_base::json::{Members, Object};
 use serde_json::{Number, Value};
 
+use super::Naming;
 use crate::codes::JSON_LD_AMBIGUOUS;
 use crate::jcs;
 use crate::rdf::Node;
@@ -53,9 +54,12 @@ pub(super) fn scalar(value: &Value, datatype: Option<&str>) -> Result<Node> {
 
 /// Refuses a value that a JSON value of another type would give the same literal for: `"false"` for
 /// `false` always, and the other pairs where the sender could have chosen the datatype.
-pub(super) fn check_datatype(value: &Value, datatype: &str, is_chosen: bool) -> Result<()> {
+pub(super) fn check_datatype(value: &Value, datatype: &str, naming: Naming, is_chosen: bool) -> Result<()> {
+    let spells_boolean = value.is_boolean() || value == "true" || value == "false";
     let fits = match datatype {
         BOOLEAN => value.is_boolean(),
+        _ if naming == Naming::Trusted => true,
+        _ if spells_boolean => value.is_string() == (datatype == STRING),
         _ if !is_chosen => true,
         INTEGER | DOUBLE => value.is_number(),
         JSON => false,

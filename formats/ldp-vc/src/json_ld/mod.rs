@@ -8,7 +8,9 @@ mod context;
 mod literal;
 mod names;
 mod node;
+mod renamed;
 mod term;
 
 pub(crate) use names::Naming;
 pub(crate) use node::{Dataset, to_rdf};
+pub(crate) use renamed::renamed_iris;

@@ -1,7 +1,10 @@
 //! Which names may stand for which IRIs.
 
+use std::collections::{HashMap, HashSet};
+
 use attesta_base::{Result, excerpt};
 
+use crate::Contexts;
 use crate::codes::{JSON_LD_AMBIGUOUS, TERM_UNDEFINED};
 
 /// The vocabularies whose members verification reads by name. Under another name, an expiry date or a
@@ -43,18 +46,47 @@ pub(super) fn check_reserved(name: &str, iri: &str) -> Result<()> {
     Err(JSON_LD_AMBIGUOUS.refuse("a standard term is written under another name").with_values(usual, name))
 }
 
-/// Refuses a name of the sender's choosing unless it is the IRI's last part, as it is or in snake case.
-pub(super) fn check_unchosen(name: &str, iri: &str) -> Result<()> {
-    let local = iri.rsplit(['#', '/', ':']).next().unwrap_or(iri);
-    if name == local || name == snake_case(local) {
-        return Ok(());
+/// Refuses a name of the sender's choosing unless it is the IRI's last part, and the operator knows no other.
+pub(super) fn check_unchosen(name: &str, iri: &str, known: &Contexts) -> Result<()> {
+    let refuse = |cause| JSON_LD_AMBIGUOUS.refuse(format!("`{}` {cause}", excerpt(name)));
+    if !is_named_after(name, iri) {
+        return Err(refuse("is not the name of the IRI that the document's own context gives it")
+            .with_values(last_part(iri), name));
     }
-    Err(JSON_LD_AMBIGUOUS
-        .refuse(format!(
-            "`{}` is not the name of the IRI that the document's own context gives it",
-            excerpt(name)
-        ))
-        .with_values(local, name))
+    if known.renames(iri) {
+        return Err(refuse("stands for an IRI that a configured context has another name for"));
+    }
+    Ok(())
+}
+
+/// Whether the name is the IRI's last part, as it is or in snake case.
+pub(super) fn is_named_after(name: &str, iri: &str) -> bool {
+    name == last_part(iri) || name == snake_case(last_part(iri))
+}
+
+/// The whole fragment, so that `#not/adult` does not pass for `adult`, or else the last segment.
+fn last_part(iri: &str) -> &str {
+    iri.split_once('#').or_else(|| iri.rsplit_once(['/', ':'])).map_or(iri, |(_, last)| last)
+}
+
+/// The properties of one object so far.
+#[derive(Default)]
+pub(super) struct Siblings {
+    iris: HashSet<String>,
+    /// Their last parts, each with whether the sender chose the name.
+    endings: HashMap<String, bool>,
+}
+
+impl Siblings {
+    /// Refuses a property that could have taken another's place, or some of its values.
+    pub(super) fn add(&mut self, iri: &str, is_chosen: bool) -> Result<()> {
+        let look_alike = self.endings.insert(last_part(iri).to_owned(), is_chosen);
+        if !self.iris.insert(iri.to_owned()) || look_alike.is_some_and(|was_chosen| was_chosen || is_chosen) {
+            return Err(JSON_LD_AMBIGUOUS
+                .refuse("another member stands for the same IRI, or for one that ends alike"));
+        }
+        Ok(())
+    }
 }
 
 /// Refuses what is not an absolute IRI, which other processors drop. `what` names it in the refusal.

@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use super::context::{Context, Source};
 use super::literal;
-use super::names::{self, Naming};
+use super::names::{self, Naming, Siblings};
 use super::term::{Coercion, Container, Term};
 use crate::Contexts;
 use crate::budget::Budget;
@@ -22,6 +22,7 @@ const RDF_TYPE: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type";
 const RDF_FIRST: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#first";
 const RDF_REST: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#rest";
 const RDF_NIL: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#nil";
+const CREDENTIAL: &str = "https://www.w3.org/2018/credentials#VerifiableCredential";
 
 pub(crate) struct Dataset {
     /// Distinct statements.
@@ -46,8 +47,21 @@ pub(crate) fn to_rdf(
         blank_nodes: 0,
         described: HashSet::new(),
     };
-    let (_, types) = walk.node(document, Context::default(), &Place { graph: None, depth: 0 })?;
+    let (top, types) = walk.node(document, Context::default(), &Place { graph: None, depth: 0 })?;
+    if naming == Naming::Untrusted {
+        check_top(&top, &walk.quads)?;
+    }
     Ok(Dataset { quads: walk.quads, types })
+}
+
+/// RDF has no top. Of two credentials that refer to each other, either could be shown as the whole.
+fn check_top(top: &Node, quads: &[Quad]) -> Result<()> {
+    let credential = Node::iri(CREDENTIAL);
+    let has_another = quads.iter().any(|quad| quad.object == credential && quad.subject != *top);
+    if has_another && quads.iter().any(|quad| quad.object == *top) {
+        return Err(JSON_LD_AMBIGUOUS.refuse("the credential holds another, and is referred to from within"));
+    }
+    Ok(())
 }
 
 struct Walk<'a, 'b> {
@@ -100,10 +114,11 @@ impl<'a> Walk<'a, '_> {
         let subject = self.subject(object, &inner, place)?;
         let type_nodes = types.iter().map(|iri| Node::iri(iri)).collect();
         self.state_all(&subject, &Node::iri(RDF_TYPE), type_nodes, place)?;
+        let mut siblings = Siblings::default();
         for (name, value) in
             object.iter().filter(|(name, _)| !matches!(name.as_str(), "@context" | "id" | "type"))
         {
-            let predicate = self.predicate(name, &inner)?;
+            let predicate = self.predicate(name, &inner, &mut siblings)?;
             let property =
                 Property { name, term: inner.term(name), value_context: &inner, node_context: &outer };
             self.values(&property, value, place)
@@ -120,7 +135,7 @@ impl<'a> Walk<'a, '_> {
         let names = not_empty(types)?.iter().map(Value::as_str).collect::<Option<Vec<_>>>();
         let mut names =
             names.ok_or_else(|| MALFORMED.refuse("`type` is not a string or a list of strings"))?;
-        let iris = names.iter().map(|name| self.vocabulary_iri(name, outer)).collect::<Result<_>>()?;
+        let iris = names.iter().map(|name| Ok(self.vocabulary_iri(name, outer)?.0)).collect::<Result<_>>()?;
         names.sort_unstable();
         let mut inner = outer.clone();
         for scoped in names.into_iter().filter_map(|name| outer.term(name)?.meaning.scoped_context) {
@@ -132,7 +147,7 @@ impl<'a> Walk<'a, '_> {
     fn subject(&mut self, object: &Object, context: &Context<'a>, place: &Place) -> Result<Node> {
         let Some(id) = object.optional_str("id")? else { return Ok(self.blank_node()) };
         require_alias(context, "id", "@id")?;
-        let subject = identifier("id", id, context)?;
+        let subject = self.identifier("id", id, context)?;
         // RDF merges all that is said of one identifier, so a second place could hide claims from the first.
         let is_repeated = describes(object) && !self.described.insert((place.graph.clone(), subject.clone()));
         if is_repeated && self.naming == Naming::Untrusted {
@@ -141,7 +156,19 @@ impl<'a> Walk<'a, '_> {
         Ok(subject)
     }
 
-    fn predicate(&mut self, name: &str, context: &Context<'a>) -> Result<Node> {
+    /// An identifier must be written in full, so that the reader sees the one that was signed.
+    fn identifier(&self, what: &str, id: &str, context: &Context<'a>) -> Result<Node> {
+        names::check_absolute(what, id)?;
+        self.check_not_of_list(id)?;
+        if context.is_compact_iri(id) {
+            return Err(
+                JSON_LD_AMBIGUOUS.refuse("an identifier starts with a prefix that a context replaces")
+            );
+        }
+        Ok(Node::iri(id))
+    }
+
+    fn predicate(&mut self, name: &str, context: &Context<'a>, siblings: &mut Siblings) -> Result<Node> {
         if name.starts_with('@') {
             return Err(UNSUPPORTED.refuse(format!("the keyword `{}` is not supported here", excerpt(name))));
         }
@@ -150,11 +177,15 @@ impl<'a> Walk<'a, '_> {
                 JSON_LD_AMBIGUOUS.refuse(format!("`{}` is an IRI where a term belongs", excerpt(name)))
             );
         }
-        self.vocabulary_iri(name, context).map(|iri| Node::iri(&iri))
+        let (iri, is_chosen) = self.vocabulary_iri(name, context)?;
+        if self.naming == Naming::Untrusted {
+            siblings.add(&iri, is_chosen).map_err(|cause| cause.within(excerpt(name)))?;
+        }
+        Ok(Node::iri(&iri))
     }
 
-    /// The IRI of a property or a type.
-    fn vocabulary_iri(&mut self, name: &str, context: &Context<'a>) -> Result<String> {
+    /// The IRI of a property or a type, and whether the sender had a say in it.
+    fn vocabulary_iri(&mut self, name: &str, context: &Context<'a>) -> Result<(String, bool)> {
         let unsupported =
             |what: &str| UNSUPPORTED.refuse(format!("`{}` is {what} that is not supported", excerpt(name)));
         let (iri, is_chosen) = match (context.term(name), context.vocabulary()) {
@@ -177,10 +208,19 @@ impl<'a> Walk<'a, '_> {
         }
         names::check_absolute(name, &iri)?;
         names::check_reserved(name, &iri)?;
+        self.check_not_of_list(&iri)?;
         if is_chosen && self.naming == Naming::Untrusted {
-            names::check_unchosen(name, &iri)?;
+            names::check_unchosen(name, &iri, self.known)?;
         }
-        Ok(iri)
+        Ok((iri, is_chosen))
+    }
+
+    /// A list is shown as an array only. Spelled out, an empty one would look like a value.
+    fn check_not_of_list(&self, iri: &str) -> Result<()> {
+        if self.naming == Naming::Untrusted && [RDF_FIRST, RDF_REST, RDF_NIL].contains(&iri) {
+            return Err(JSON_LD_AMBIGUOUS.refuse("a list is spelled as its cells"));
+        }
+        Ok(())
     }
 
     fn values(&mut self, property: &Property<'a, '_>, value: &'a Value, place: &Place) -> Result<Vec<Node>> {
@@ -195,6 +235,10 @@ impl<'a> Walk<'a, '_> {
                 self.list(property, one_or_many(Some(value)), place).map(|head| vec![head])
             }
             _ if self.naming == Naming::Trusted && is_nothing(value) => Ok(Vec::new()),
+            // RDF has `[false]` for `false`, and most languages take an array for true.
+            _ if self.naming == Naming::Untrusted && is_wrapped_boolean(value) => {
+                Err(JSON_LD_AMBIGUOUS.refuse("the array around a single boolean would go unsigned"))
+            }
             (_, Container::Graph) => {
                 not_empty(value)?.iter().map(|item| self.graph(property, item, place)).collect()
             }
@@ -220,17 +264,21 @@ impl<'a> Walk<'a, '_> {
         let context = self.scoped(property, property.value_context)?;
         let term = context.term(property.name);
         match (term.map_or(&Coercion::None, |term| &term.meaning.coercion), value) {
-            (Coercion::Id, Value::String(id)) => identifier("the value", id, &context),
+            (Coercion::Id, Value::String(id)) => self.identifier("the value", id, &context),
             // The name is a claim's value, which no refusal may quote.
             (Coercion::Vocabulary, Value::String(name)) => match self.vocabulary_iri(name, &context) {
-                Ok(iri) => Ok(Node::iri(&iri)),
+                Ok((iri, _)) => Ok(Node::iri(&iri)),
                 Err(cause) if cause.is(LIMIT_EXCEEDED) => Err(cause),
                 Err(_) => Err(TERM_UNDEFINED.refuse("the value is not a term that can be signed")),
             },
             (Coercion::Datatype(datatype), _) => {
                 names::check_absolute("its datatype", datatype)?;
-                let is_chosen = self.naming == Naming::Untrusted && term.is_some_and(|term| term.is_chosen);
-                literal::check_datatype(value, datatype, is_chosen)?;
+                literal::check_datatype(
+                    value,
+                    datatype,
+                    self.naming,
+                    term.is_some_and(|term| term.is_chosen),
+                )?;
                 literal::scalar(value, Some(datatype))
             }
             (_, Value::String(text)) => {
@@ -296,15 +344,6 @@ impl<'a> Walk<'a, '_> {
     }
 }
 
-/// An identifier must be written in full, so that the reader sees the one that was signed.
-fn identifier(what: &str, id: &str, context: &Context<'_>) -> Result<Node> {
-    names::check_absolute(what, id)?;
-    if context.is_compact_iri(id) {
-        return Err(JSON_LD_AMBIGUOUS.refuse("an identifier starts with a prefix that a context replaces"));
-    }
-    Ok(Node::iri(id))
-}
-
 fn require_alias(context: &Context<'_>, name: &str, keyword: &str) -> Result<()> {
     match context.term(name).and_then(|term| term.meaning.iri.as_deref()) {
         Some(iri) if iri == keyword => Ok(()),
@@ -319,6 +358,10 @@ fn describes(object: &Object) -> bool {
 
 fn is_nothing(value: &Value) -> bool {
     value.is_null() || value.as_array().is_some_and(Vec::is_empty)
+}
+
+fn is_wrapped_boolean(value: &Value) -> bool {
+    matches!(value.as_array().map(Vec::as_slice), Some([Value::Bool(_)]))
 }
 
 fn not_empty(value: &Value) -> Result<&[Value]> {

@@ -61,6 +61,8 @@ impl<'a> Meaning<'a> {
                 ("@type", _) if is_inline && value == "@vocab" => meaning.unsupported = Some(keyword),
                 ("@id" | "@type" | "@protected", _) => {}
                 ("@prefix", Value::Bool(is_prefix)) => meaning.is_prefix = *is_prefix,
+                // Step 22: a term with a type has no language.
+                ("@language", _) if definition.contains_key("@type") => {}
                 ("@language", Value::Null | Value::String(_)) => meaning.language = Some(value.as_str()),
                 // A scoped context may override protected terms, so it is not the sender's to write.
                 ("@context", _) if !is_inline => meaning.scoped_context = Some(value),

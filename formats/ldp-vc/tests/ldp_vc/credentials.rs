@@ -166,7 +166,6 @@ fn a_claim_that_cannot_be_signed_is_named_without_its_value() {
     );
     assert!(!format!("{refusal:?}").contains("Heide"));
     assert_refused(issue_rdfc(json!({"given name": "Erika"})), TERM_UNDEFINED);
-    assert_refused(issue_rdfc(json!({"not/adult": true})), JSON_LD_AMBIGUOUS);
 }
 
 #[test]

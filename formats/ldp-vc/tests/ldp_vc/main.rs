@@ -8,3 +8,5 @@ mod limits;
 mod presentations;
 mod rewrites;
 mod support;
+#[path = "../../../w3c/tests/support/mod.rs"]
+mod w3c;

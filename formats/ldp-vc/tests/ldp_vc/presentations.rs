@@ -58,6 +58,7 @@ fn challenge_and_domain_are_required() {
 #[test]
 fn the_domain_must_be_the_whole_client_id() {
     assert!(with_option("domain", json!([AUDIENCE])).is_ok());
+    assert_refused(with_option("domain", json!([AUDIENCE, "other.example"])), AUDIENCE_MISMATCH);
     assert_refused(with_option("domain", "verifier.example"), AUDIENCE_MISMATCH);
     assert_refused(with_option("domain", format!("{AUDIENCE}.org")), AUDIENCE_MISMATCH);
 }

@@ -12,6 +12,8 @@ use crate::support::*;
 const TERMS: &str = "https://www.w3.org/ns/credentials/undefined-term#";
 const CREDENTIALS: &str = "https://www.w3.org/2018/credentials#";
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
+const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
+const KNOWN: &str = "https://terms.example/v1";
 const SUBJECT: &str = "credentialSubject";
 
 pub fn original(now: i64) -> Value {
@@ -22,6 +24,7 @@ pub fn original(now: i64) -> Value {
         "adult": false,
         "student": true,
         "languages": ["de"],
+        "pastNames": ["Gabler", "Schmidt"],
         "parent": {"id": "did:example:parent", "child": {"id": "did:example:child"}},
     });
     issue(
@@ -75,7 +78,7 @@ rewrites! {
         it["type"][1] = "Passport".into();
     },
     a_vocabulary_cannot_cut_a_name_short: JSON_LD_AMBIGUOUS => |it| {
-        let names = ["IdentityCredential", "age", "adult", "student", "languages", "parent", "child"];
+        let names = ["IdentityCredential", "age", "adult", "student", "languages", "pastNames", "parent", "child"];
         define(it, names.into_iter().map(|name| (name, format!("{TERMS}{name}"))).collect());
         define(it, json!({"@vocab": format!("{TERMS}post")}));
         rename(&mut it[SUBJECT], "postcode", "code");
@@ -126,6 +129,11 @@ rewrites! {
     },
     false_cannot_become_a_string: JSON_LD_AMBIGUOUS => |it| retype(it, "adult", "boolean", json!("false")),
     false_cannot_become_an_object: UNSUPPORTED => |it| it[SUBJECT]["adult"] = json!({"@value": false}),
+    false_cannot_become_an_array: JSON_LD_AMBIGUOUS => |it| it[SUBJECT]["adult"] = json!([false]),
+    a_value_cannot_hide_under_a_second_name: JSON_LD_AMBIGUOUS => |it| {
+        define(it, json!({"past_names": format!("{TERMS}pastNames")}));
+        (it[SUBJECT]["pastNames"], it[SUBJECT]["past_names"]) = (json!(["Gabler"]), json!(["Schmidt"]));
+    },
     a_number_cannot_become_a_string: JSON_LD_AMBIGUOUS => |it| retype(it, "age", "integer", json!("12")),
     a_string_cannot_become_a_number: JSON_LD_AMBIGUOUS => |it| retype(it, "postcode", "string", json!(51147)),
     a_null_cannot_be_added: JSON_LD_AMBIGUOUS => |it| it[SUBJECT]["licence"] = Value::Null,
@@ -187,7 +195,6 @@ fn an_inline_term_may_be_its_iris_name_in_snake_case() {
 
 /// Signs `not_adult` under a known context that also has `adult`, and shows it as that through `inline`.
 fn refuses_to_bend(terms: Value, inline: Value) {
-    const KNOWN: &str = "https://terms.example/v1";
     let contexts = Contexts::default().with(KNOWN, json!({"@context": terms}));
     let issuer = Party::new().as_issuer();
     let builder = identity(DataModel::V2, &issuer, json!({"not_adult": true}), NOW)
@@ -218,4 +225,107 @@ fn a_known_term_cannot_be_bent_by_the_prefix_that_it_uses() {
 #[test]
 fn a_known_term_cannot_be_bent_by_the_vocabulary_that_it_falls_in() {
     refuses_to_bend(json!({"adult": {"@container": "@set"}}), json!({"@vocab": format!("{TERMS}not_")}));
+}
+
+/// Signs the claims under a known context. `rewrite` gets the credential without that context.
+fn refuses_in_place_of(mut terms: Value, claims: Value, rewrite: impl FnOnce(&mut Value)) {
+    terms["@vocab"] = TERMS.into();
+    let contexts = Contexts::default().with(KNOWN, json!({"@context": terms}));
+    let issuer = Party::new().as_issuer();
+    let builder = identity(DataModel::V2, &issuer, claims, NOW).with_context(KNOWN);
+    let mut credential = issue(builder, Suite::EddsaRdfc2022, &contexts).unwrap();
+    assert!(verify_with(&credential, &contexts, &Checks::at(NOW)).is_ok());
+
+    credential["@context"] = json!([V2, {"@vocab": TERMS}]);
+    rewrite(&mut credential);
+    assert_refused(verify_with(&credential, &contexts, &Checks::at(NOW)), JSON_LD_AMBIGUOUS);
+}
+
+#[test]
+fn a_claim_cannot_shed_the_name_that_a_known_context_gives_it() {
+    let iri = "https://terms.example/guardian#adult";
+    let as_own = |it: &mut Value| {
+        define(it, json!({"adult": iri}));
+        rename(&mut it[SUBJECT], "guardian_adult", "adult");
+    };
+    refuses_in_place_of(json!({"guardian_adult": iri}), json!({"guardian_adult": true}), as_own);
+
+    let scoped =
+        json!({"g": "https://terms.example/guardian#", "Ward": {"@context": {"guardian_adult": "g:adult"}}});
+    refuses_in_place_of(scoped, json!({"type": "Ward", "guardian_adult": true}), as_own);
+}
+
+#[test]
+fn a_type_cannot_shed_the_name_that_a_known_context_gives_it() {
+    let iri = "https://terms.example/specimen/Passport";
+    refuses_in_place_of(json!({"IdentityCredential": iri}), json!({"age": 12}), |it| {
+        define(it, json!({"Passport": iri}));
+        it["type"][1] = "Passport".into();
+    });
+}
+
+#[test]
+fn two_claims_whose_iris_end_alike_cannot_be_exchanged() {
+    let (own, guardians) = ("https://terms.example/own#isAdult", "https://terms.example/guardian#isAdult");
+    let terms = json!({"isAdult": own, "is_adult": guardians});
+    refuses_in_place_of(terms, json!({"isAdult": false, "is_adult": true}), |it| {
+        define(it, json!({"isAdult": guardians, "is_adult": own}));
+        it[SUBJECT] = json!({"isAdult": true, "is_adult": false});
+    });
+}
+
+#[test]
+fn a_name_with_a_slash_cannot_be_cut_short() {
+    refuses_in_place_of(json!({}), json!({"not/adult": true}), |it| {
+        define(it, json!({"adult": format!("{TERMS}not/adult")}));
+        rename(&mut it[SUBJECT], "not/adult", "adult");
+    });
+}
+
+#[test]
+fn false_cannot_become_a_string_under_any_datatype() {
+    let terms = json!({"adult": {"@type": "https://schema.org/Boolean"}});
+    refuses_in_place_of(terms.clone(), json!({"adult": false}), |it| {
+        define(it, terms);
+        it[SUBJECT]["adult"] = "false".into();
+    });
+}
+
+#[test]
+fn a_list_cannot_be_spelled_as_its_cells() {
+    let terms = json!({"licences": {"@container": "@list"}});
+    refuses_in_place_of(terms.clone(), json!({"licences": []}), |it| {
+        it[SUBJECT]["licences"] = json!({"id": format!("{RDF}nil")});
+    });
+    refuses_in_place_of(terms, json!({"licences": ["A", "B"]}), |it| {
+        let rest = json!({"@id": format!("{RDF}rest"), "@container": "@list"});
+        define(it, json!({"first": format!("{RDF}first"), "rest": rest}));
+        it[SUBJECT]["licences"] = json!({"first": "A", "rest": ["B"]});
+    });
+}
+
+/// The inner one has no expiry and no status.
+#[test]
+fn a_credential_inside_the_subject_cannot_take_the_place_of_the_whole() {
+    let issuer = Party::new().as_issuer();
+    let issuing = |successor: &str| {
+        let earlier = json!({
+            "id": "urn:example:earlier",
+            "type": "VerifiableCredential",
+            "issuer": issuer.id(),
+            "credentialSubject": {"licence": "B"},
+            "successor": {"id": successor},
+        });
+        let builder = identity(DataModel::V2, &issuer, json!({"earlier": earlier}), NOW);
+        issue(builder.with_id("urn:example:whole"), Suite::EddsaRdfc2022, &Contexts::default())
+    };
+    let mut whole = issuing("urn:example:another").unwrap();
+    assert!(verify(&whole).is_ok());
+    assert_refused(issuing("urn:example:whole"), JSON_LD_AMBIGUOUS);
+
+    let mut inner = whole[SUBJECT]["earlier"].take();
+    whole[SUBJECT]["earlier"] = json!({"id": inner["id"]});
+    (inner["@context"], inner["proof"]) = (remove(&mut whole, "@context"), remove(&mut whole, "proof"));
+    inner["successor"] = whole;
+    assert_refused(verify(&inner), JSON_LD_AMBIGUOUS);
 }

@@ -1,16 +1,14 @@
-use attesta_base::{Code, Result};
+use attesta_base::Result;
 use attesta_credential::{
-    Binding, Checks, CredentialView, HeldCredential, HolderKey, IssuerIdentity, IssuerVerified,
-    StatusReference, UnverifiedPresentation, Validity, VerifiedCredential,
+    Binding, Checks, CredentialView, HeldCredential, IssuerIdentity, StatusReference, Validity,
 };
-use attesta_crypto::{Algorithm, SigningKey, hash};
-use attesta_did::{KeyDid, Relationship, did_key, multikey, resolve_local};
+use attesta_crypto::{Algorithm, hash};
+use attesta_did::multikey;
 use attesta_ldp_vc::{Builder, Contexts, DataModel, Held, Presentation, Suite, issue};
 use serde_json::{Value, json};
 
-pub const NOW: i64 = 1_800_000_000;
-pub const NONCE: &str = "n-0S6";
-pub const AUDIENCE: &str = "x509_san_dns:verifier.example";
+pub use crate::w3c::*;
+
 pub const V2: &str = "https://www.w3.org/ns/credentials/v2";
 pub const EXAMPLES: &str = "https://www.w3.org/ns/credentials/examples/v2";
 
@@ -24,31 +22,9 @@ pub fn every_kind() -> impl Iterator<Item = (DataModel, Suite, Algorithm)> {
         .flat_map(move |model| suites().map(move |(suite, algorithm)| (model, suite, algorithm)))
 }
 
-pub struct Party {
-    pub key: SigningKey,
-    pub name: KeyDid,
-}
-
 impl Party {
     pub fn new() -> Self {
         Self::with(Algorithm::EdDsa)
-    }
-
-    pub fn with(algorithm: Algorithm) -> Self {
-        let key = SigningKey::generate(algorithm).unwrap();
-        Self { name: did_key(key.public_key()).unwrap(), key }
-    }
-
-    pub fn did(&self) -> &str {
-        self.name.did()
-    }
-
-    pub fn as_issuer(&self) -> IssuerIdentity {
-        IssuerIdentity::new(self.did(), self.key.clone()).with_key_id(self.name.method_url())
-    }
-
-    pub fn as_holder(&self) -> HolderKey {
-        HolderKey::new(self.key.public_key().clone()).with_did_url(self.name.method_url())
     }
 
     /// A credential about `subject`, which `edit` changes before it is signed.
@@ -131,25 +107,6 @@ pub fn verify(entry: &Value) -> Result<Vec<CredentialView>> {
     verify_with(entry, &Contexts::default(), &Checks::at(NOW))
 }
 
-/// Verifies as a verifier that trusts every `did:key` and `did:jwk`.
 pub fn verify_with(entry: &Value, contexts: &Contexts, checks: &Checks) -> Result<Vec<CredentialView>> {
-    let presentation = Presentation::parse(entry, contexts)?;
-    let issuers = presentation.issuers().iter();
-    let keys = issuers.map(|claim| {
-        resolve_local(claim.issuer().unwrap())?.keys(claim.key_id(), Relationship::AssertionMethod)
-    });
-    let keys = keys.collect::<Result<Vec<_>>>()?;
-    let genuine = presentation.verify_issuers(&keys, checks)?;
-    let holder = genuine.holder_reference();
-    let keys =
-        holder.map(|holder| resolve_local(holder.did())?.keys(holder.key_id(), Relationship::Authentication));
-    let verified =
-        genuine.verify_holder(keys.transpose()?.as_ref(), &Binding::new(NONCE, AUDIENCE), checks)?;
-    Ok(verified.into_iter().map(VerifiedCredential::into_view).collect())
-}
-
-#[track_caller]
-pub fn assert_refused<T: std::fmt::Debug>(result: Result<T>, code: Code) {
-    let refusal = result.unwrap_err();
-    assert_eq!(refusal.code(), code.id(), "{refusal}");
+    verify_parsed(Presentation::parse(entry, contexts)?, &binding(), checks)
 }
