@@ -16,7 +16,7 @@ use attesta_base::Result;
 pub use self::batch::Batch;
 pub(crate) use self::database::Database;
 pub(crate) use self::databases::Databases;
-use self::sql::{Row, Statement};
+use self::sql::{Effect, Row, Statement};
 use crate::keys::Digest;
 use crate::queue::JobId;
 use crate::{Job, Revision, Stored, Stores, Versioned, value};
@@ -53,9 +53,12 @@ impl<T: Stored> Records<T> {
 
     /// The record, unless it is absent or has expired.
     pub async fn get(&self, id: &str) -> Result<Option<Versioned<T>>> {
-        let place = Place::of::<T>(&self.stores, id);
-        let select = place.statement(sql::SELECT_RECORD).bind(self.stores.clock().now());
-        let row = self.stores.0.database.read(select).await?.pop();
+        let (place, database) = (Place::of::<T>(&self.stores, id), &self.stores.0.database);
+        let now = self.stores.clock().now();
+        if let Some(known) = database.recall(&place.digest).filter(|known| known.expires_at > now) {
+            return self.unseal(&place.digest, known.revision, &known.sealed).map(Some);
+        }
+        let row = database.read(place.statement(sql::SELECT_RECORD).bind(now)).await?.pop();
         row.map(|row| self.versioned(&place.digest, row)).transpose()
     }
 
@@ -125,7 +128,7 @@ impl<T: Stored> Records<T> {
     }
 
     async fn delete(&self, place: &Place<'_>) -> Result<Option<Row>> {
-        let statements = vec![place.statement(sql::DELETE_RECORD), place.delete_jobs()];
+        let statements = vec![place.statement(sql::TAKE_RECORD), place.delete_jobs()];
         let row = self.stores.0.database.write(statements).await?.unwrap_or_default().pop();
         let Some(mut row) = row else { return Ok(None) };
         let now = self.stores.clock().now();
@@ -133,8 +136,11 @@ impl<T: Stored> Records<T> {
     }
 
     fn versioned(&self, place: &Digest, mut row: Row) -> Result<Versioned<T>> {
-        let revision = Revision(row.integer()?);
-        let value = value::decode(&value::unseal(&self.stores.0.shared.keys, place, &row.bytes()?)?)?;
+        self.unseal(place, Revision(row.integer()?), &row.bytes()?)
+    }
+
+    fn unseal(&self, place: &Digest, revision: Revision, sealed: &[u8]) -> Result<Versioned<T>> {
+        let value = value::decode(&value::unseal(&self.stores.0.shared.keys, place, sealed)?)?;
         Ok(Versioned { value, revision })
     }
 }
@@ -161,7 +167,8 @@ impl<'a> Place<'a> {
     }
 
     fn statement(&self, text: &'static str) -> Statement {
-        Statement::new(text).bind(self.tenant).bind(self.kind).bind(self.id.clone())
+        let statement = Statement::new(text).with_effect(Effect::OnRecord(self.digest, None));
+        statement.bind(self.tenant).bind(self.kind).bind(self.id.clone())
     }
 
     /// Goes after the record's own deletion, which waits for any writer that is adding a job.

@@ -3,8 +3,12 @@
 //! `@` stands before a table's name, where PostgreSQL gets the schema. `{skip locked}` is dropped
 //! for SQLite, which has one writer at a time.
 
+use std::sync::Arc;
+
 use attesta_base::Result;
 
+use crate::Revision;
+use crate::keys::Digest;
 use crate::value::unreadable;
 
 pub(super) const PING: &str = "SELECT version FROM @deployment";
@@ -26,7 +30,9 @@ pub(super) const INSERT_RECORD: &str =
 pub(super) const UPDATE_RECORD: &str = "UPDATE @records SET revision = $4, expires_at = $5, value = $6
     WHERE tenant = $1 AND kind = $2 AND id = $3 AND (expires_at IS NULL OR expires_at > $7) AND revision = $8";
 
-pub(super) const DELETE_RECORD: &str =
+pub(super) const DELETE_RECORD: &str = "DELETE FROM @records WHERE tenant = $1 AND kind = $2 AND id = $3";
+
+pub(super) const TAKE_RECORD: &str =
     "DELETE FROM @records WHERE tenant = $1 AND kind = $2 AND id = $3 RETURNING expires_at, revision, value";
 
 pub(super) const DELETE_RECORD_AT: &str = "DELETE FROM @records
@@ -68,11 +74,28 @@ pub(super) struct Statement {
     pub parameters: Vec<Cell>,
     /// Its transaction is undone unless it changes a row.
     pub required: bool,
+    pub effect: Effect,
+}
+
+/// Which records a statement changes, for an engine that keeps copies.
+pub(super) enum Effect {
+    OnNoRecord,
+    /// With what the record becomes, if that is worth a copy.
+    OnRecord(Digest, Option<Snapshot>),
+    OnManyRecords,
+}
+
+/// A record as it is stored.
+#[derive(Clone)]
+pub(super) struct Snapshot {
+    pub revision: Revision,
+    pub expires_at: i64,
+    pub sealed: Arc<[u8]>,
 }
 
 impl Statement {
     pub fn new(text: &'static str) -> Self {
-        Self { text, parameters: Vec::with_capacity(8), required: false }
+        Self { text, parameters: Vec::with_capacity(8), required: false, effect: Effect::OnNoRecord }
     }
 
     pub fn bind(mut self, parameter: impl Into<Cell>) -> Self {
@@ -82,6 +105,10 @@ impl Statement {
 
     pub fn required(self) -> Self {
         Self { required: true, ..self }
+    }
+
+    pub fn with_effect(self, effect: Effect) -> Self {
+        Self { effect, ..self }
     }
 }
 

@@ -91,7 +91,7 @@ fn outcome((exported, imported): (Result<()>, Result<u64>)) -> Result<u64> {
 }
 
 pub(super) fn insertion(text: &'static str, row: Row) -> Option<Statement> {
-    Some(Statement { text, parameters: row.0.collect(), required: false })
+    Some(Statement { parameters: row.0.collect(), ..Statement::new(text) })
 }
 
 pub(super) fn not_empty() -> Refusal {

@@ -1,10 +1,13 @@
 //! Records in one SQLite file, which several processes may share.
 //!
-//! One thread writes. It commits everything that is waiting together, so that many changes share one
-//! sync of the disk. Another reads, likewise in groups, on a connection of its own that does not wait for it.
+//! One thread writes. Another reads, in groups, on a connection of its own that does not wait for it.
 
 mod copy;
+mod recent;
+mod writer;
 
+use std::cell::RefCell;
+use std::collections::HashMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -16,13 +19,18 @@ use rusqlite::{Connection, ErrorCode, ToSql, TransactionBehavior, params_from_it
 use tokio::sync::{Mutex, OnceCell, mpsc, oneshot};
 
 pub(super) use self::copy::Access;
+use self::recent::{Recent, Turn};
+use self::writer::{Write, write_groups};
 use super::schema;
-use super::sql::{Cell, Row, Statement};
+use super::sql::{Cell, Row, Snapshot, Statement};
+use crate::keys::Digest;
 use crate::outage::unavailable;
 
 const MAX_GROUP: usize = 256;
 /// Callers beyond this wait for room, within their time limit.
 const MAX_WAITING_WRITES: usize = 4096;
+/// More than there are statements, so that none is prepared twice.
+const PREPARED_STATEMENTS: usize = 32;
 /// How long emptying the log may keep writers waiting for a reader in another process.
 const CHECKPOINT_PATIENCE: Duration = Duration::from_millis(100);
 
@@ -41,16 +49,13 @@ pub(super) struct File {
 
 struct Open {
     writer: Shared,
+    reader: Shared,
+    recent: Arc<Recent>,
     writes: mpsc::Sender<Write>,
     reads: mpsc::Sender<Read>,
 }
 
 type Shared = Arc<Mutex<Connection>>;
-
-struct Write {
-    statements: Vec<Statement>,
-    done: oneshot::Sender<Result<Option<Vec<Row>>>>,
-}
 
 struct Read {
     statement: Statement,
@@ -66,6 +71,14 @@ impl Sqlite {
     pub async fn exists(&self) -> bool {
         let Some(path) = self.file.path.clone().filter(|_| !self.open.initialized()) else { return true };
         !matches!(tokio::task::spawn_blocking(move || path.try_exists()).await, Ok(Ok(false)))
+    }
+
+    /// The record as it is now, if that is known without a search. Only the file's first page is read,
+    /// as it is by every transaction, so this need not leave the caller's thread.
+    pub fn recall(&self, place: &Digest) -> Option<Snapshot> {
+        let open = self.open.get()?;
+        let (snapshot, turn) = open.recent.get(place)?;
+        (Turn::of(&*open.reader.try_lock().ok()?).ok()? == turn).then_some(snapshot)
     }
 
     pub async fn read(&self, statement: Statement) -> Result<Vec<Row>> {
@@ -111,12 +124,14 @@ impl File {
         };
         let (reads, waiting) = mpsc::channel(MAX_GROUP);
         let thread = std::thread::Builder::new().name("sqlite-reader".into());
-        thread.spawn(move || read_groups(&reader, waiting)).map_err(failed)?;
+        let connection = reader.clone();
+        thread.spawn(move || read_groups(&connection, waiting)).map_err(failed)?;
         let (writes, waiting) = mpsc::channel(MAX_WAITING_WRITES);
-        let connection = writer.clone();
+        let recent = Arc::<Recent>::default();
+        let (connection, copies) = (writer.clone(), recent.clone());
         let thread = std::thread::Builder::new().name("sqlite-writer".into());
-        thread.spawn(move || write_groups(&connection, waiting)).map_err(failed)?;
-        Ok(Open { writer, writes, reads })
+        thread.spawn(move || write_groups(&connection, &copies, waiting)).map_err(failed)?;
+        Ok(Open { writer, reader, recent, writes, reads })
     }
 
     /// A connection to the database, which is created and brought up to date if need be.
@@ -154,6 +169,7 @@ impl File {
         let connection = self.path.as_ref().map_or_else(Connection::open_in_memory, Connection::open);
         let connection = connection.map_err(failed)?;
         connection.busy_timeout(self.timeout).map_err(failed)?;
+        connection.set_prepared_statement_cache_capacity(PREPARED_STATEMENTS);
         // FULL syncs the log at every commit; NORMAL could lose the last commits with the power.
         let pragmas = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
             PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY;";
@@ -184,46 +200,11 @@ fn read_groups(connection: &Shared, mut waiting: mpsc::Receiver<Read>) {
     }
 }
 
-fn write_groups(connection: &Shared, mut waiting: mpsc::Receiver<Write>) {
-    let mut group = Vec::new();
-    while waiting.blocking_recv_many(&mut group, MAX_GROUP) > 0 {
-        match commit(&mut connection.blocking_lock(), &group).map_err(failed) {
-            Ok(outcomes) => {
-                group.drain(..).zip(outcomes).for_each(|(write, rows)| _ = write.done.send(Ok(rows)))
-            }
-            Err(refusal) => group.drain(..).for_each(|write| _ = write.done.send(Err(refusal.clone()))),
-        }
-    }
-}
-
-fn commit(connection: &mut Connection, group: &[Write]) -> rusqlite::Result<Vec<Option<Vec<Row>>>> {
-    let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-    let outcomes = group.iter().map(|write| apply(&transaction, &write.statements));
-    let outcomes = outcomes.collect::<Result<_, _>>()?;
-    transaction.commit()?;
-    Ok(outcomes)
-}
-
-/// One caller's statements, undone without harm to the rest of the group if a required one misses.
-fn apply(connection: &Connection, statements: &[Statement]) -> rusqlite::Result<Option<Vec<Row>>> {
-    let savepoint = |text| match statements.len() {
-        0 | 1 => Ok(()),
-        _ => connection.prepare_cached(text)?.execute([]).map(drop),
-    };
-    savepoint("SAVEPOINT batch")?;
-    let mut rows = Vec::new();
-    for statement in statements {
-        rows.extend(query(connection, statement)?);
-        if statement.required && connection.changes() == 0 {
-            savepoint("ROLLBACK TO batch")?;
-            return savepoint("RELEASE batch").map(|()| None);
-        }
-    }
-    savepoint("RELEASE batch").map(|()| Some(rows))
-}
-
 fn query(connection: &Connection, statement: &Statement) -> rusqlite::Result<Vec<Row>> {
-    let mut prepared = connection.prepare_cached(&dialect(statement.text))?;
+    thread_local!(static DIALECTS: RefCell<HashMap<&'static str, String>> = RefCell::default());
+    let mut prepared = DIALECTS.with_borrow_mut(|known| {
+        connection.prepare_cached(known.entry(statement.text).or_insert_with(|| dialect(statement.text)))
+    })?;
     prepared.query_map(params_from_iter(&statement.parameters), read_row)?.collect()
 }
 

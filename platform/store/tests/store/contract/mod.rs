@@ -108,6 +108,8 @@ contract!(
     records::a_list_is_ordered_paged_and_limited_to_its_prefix,
     records::a_batch_happens_whole_or_not_at_all,
     records::crossing_batches_neither_deadlock_nor_tear,
+    records::a_batch_that_misses_spares_those_beside_it,
+    records::a_replica_reads_the_last_change_whoever_made_it,
     records::a_listed_id_has_a_limit,
     records::a_purge_spares_what_has_not_expired,
     records::a_database_refuses_another_key,

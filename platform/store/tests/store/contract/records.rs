@@ -1,6 +1,7 @@
 //! The rules that only records have.
 
 use attesta_base::codes::LIMIT_EXCEEDED;
+use attesta_crypto::random;
 use attesta_store::codes::STORE_KEY_MISMATCH;
 use attesta_store::{RecordPlacement, Stores};
 use tokio::task::JoinSet;
@@ -66,9 +67,55 @@ pub async fn crossing_batches_neither_deadlock_nor_tear(on: &Replicas) {
     }
 }
 
+/// Under SQLite they share a transaction.
+pub async fn a_batch_that_misses_spares_those_beside_it(on: &Replicas) {
+    on.a.records().insert("taken", &note("text"), None).await.unwrap();
+    let commit = |number: u32| {
+        let mut batch = on.a.batch();
+        for part in 0..8 {
+            batch.insert(&format!("{number}/{part}"), &Counter(number), on.later()).unwrap();
+        }
+        if number % 2 == 1 {
+            batch.insert("taken", &note("text"), None).unwrap();
+        }
+        batch.commit()
+    };
+    for (number, committed) in (0..).zip(futures_util::future::join_all((0..8).map(commit)).await) {
+        let fits = number % 2 == 0;
+        assert_eq!(committed.unwrap(), fits);
+        assert_eq!(ids(&on.b, &format!("{number}/"), None, 10).await.len(), if fits { 8 } else { 0 });
+        assert_eq!(on.a.records::<Counter>().get(&format!("{number}/0")).await.unwrap().is_some(), fits);
+    }
+}
+
+/// Under SQLite a process keeps copies of the expiring records that it wrote.
+pub async fn a_replica_reads_the_last_change_whoever_made_it(on: &Replicas) {
+    let [own, other] = [&on.a, &on.b].map(Stores::records::<Counter>);
+    let read = async || own.get("id").await.unwrap();
+    for (changer, writes_in_between) in [(&own, false), (&other, false), (&other, true)] {
+        let next = async || {
+            if writes_in_between {
+                on.a.records().insert(&random::token().unwrap(), &note("text"), on.later()).await.unwrap();
+            }
+            read().await.map(|found| found.value)
+        };
+        assert!(own.insert("id", &Counter(1), on.later()).await.unwrap());
+        assert!(changer.replace("id", read().await.unwrap().revision, &Counter(2), None).await.unwrap());
+        assert_eq!(next().await, Some(Counter(2)));
+        assert!(own.replace("id", read().await.unwrap().revision, &Counter(3), on.later()).await.unwrap());
+        assert!(changer.remove("id").await.unwrap());
+        assert_eq!(next().await, None);
+    }
+    for eraser in [&on.a, &on.b] {
+        assert!(own.insert("id", &Counter(4), on.later()).await.unwrap());
+        eraser.erase().await.unwrap();
+        assert!(read().await.is_none());
+    }
+}
+
 pub async fn a_listed_id_has_a_limit(on: &Replicas) {
     // Text that does not compress, as PostgreSQL would otherwise fit any length into its index.
-    let id: String = (0..100).map(|_| attesta_crypto::random::token().unwrap()).collect();
+    let id: String = (0..100).map(|_| random::token().unwrap()).collect();
     assert!(on.a.records().insert(&id[..2048], &Counter(0), None).await.unwrap());
     assert_refused(on.a.records().insert(&id[..2049], &Counter(0), None).await, LIMIT_EXCEEDED);
 }
