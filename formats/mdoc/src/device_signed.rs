@@ -64,6 +64,12 @@ impl DeviceSigned {
         binding: &Binding,
         checks: &Checks,
     ) -> Result<Proven> {
+        match &self.proof {
+            Proof::Signature(signature) => {
+                device.require_usable(&[signature.named_algorithm(), signature.algorithm(&device.key)])?;
+            }
+            Proof::Mac(_) => device.require_usable(&[])?,
+        }
         let attempts = binding.transcripts().iter().map(|transcript| {
             let covered = covered(transcript, doctype, &self.namespaces);
             match &self.proof {

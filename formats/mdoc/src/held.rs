@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use attesta_base::{Result, b64};
 use attesta_credential::codes::HOLDER_BINDING_MISSING;
-use attesta_credential::{Binding, Checks, ClaimPath, CredentialView, HeldCredential, IssuerClaim, Segment};
+use attesta_credential::{
+    Binding, Checks, ClaimPath, CredentialView, HeldCredential, IssuerClaim, Segment, TransactionData,
+};
 use attesta_crypto::cbor::{self, encode};
 use attesta_crypto::codes::KEY_INVALID;
 use attesta_crypto::{KeySet, PublicKey, SigningKey};
@@ -13,7 +15,7 @@ use serde_json::Value;
 
 use crate::device_signed::DeviceSigned;
 use crate::issuer_signed::IssuerSigned;
-use crate::{DeviceResponse, Document, wire};
+use crate::{DeviceResponse, Document, transaction, wire};
 
 /// An mdoc as it was issued, with all its elements.
 #[derive(Clone)]
@@ -72,6 +74,12 @@ impl Held {
     /// Checks the issuer's signature, every digest and the validity, as a wallet does on receipt.
     pub fn verify(&self, keys: &KeySet, checks: &Checks) -> Result<()> {
         self.signed.verify(keys, checks).map(drop)
+    }
+
+    /// Refuses transactions that its issuer does not let it authorize, without signing anything.
+    #[doc(hidden)]
+    pub fn require_authorized(&self, transactions: &[TransactionData]) -> Result<()> {
+        transaction::authorize(transactions, &self.signed.mso.device_key).map(drop)
     }
 
     /// Like [`HeldCredential::present`], for a [`DeviceResponse`] with several documents. An element is

@@ -58,7 +58,7 @@ pub use response::{DeviceResponse, Document, ResponseError};
 pub use transcript::SessionTranscript;
 
 /// The most documents in a request or a response. Each costs two signatures; wallets send one or two.
-pub const MAX_DOCUMENTS: usize = 16;
+const MAX_DOCUMENTS: usize = 16;
 
 /// The most elements in one document. A full driving licence has about 60.
-pub const MAX_ELEMENTS: usize = 1024;
+const MAX_ELEMENTS: usize = 1024;

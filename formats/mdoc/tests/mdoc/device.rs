@@ -86,6 +86,21 @@ fn the_devices_algorithm_must_be_allowed() {
 }
 
 #[test]
+fn a_device_key_that_names_an_algorithm_serves_that_one_only() {
+    const ECDH_ES_HKDF_256: i64 = -25;
+    let mut world = World::new();
+    let reader = AgreementKey::generate(Curve::P256).unwrap();
+    world.binding = binding("nonce").with_reader_key(reader.clone());
+    let signed = |alg| world.with_mso(&world.response(), "deviceKeyInfo/deviceKey/3", encode::integer(alg));
+    world.accepts(&signed(-7));
+    world.accepts(&signed(-9));
+    world.refuses(&signed(-35), ALGORITHM_NOT_ALLOWED);
+    world.refuses(&signed(ECDH_ES_HKDF_256), ALGORITHM_NOT_ALLOWED);
+    world.accepts(&with_mac(&world, &signed(ECDH_ES_HKDF_256), &reader));
+    world.refuses(&with_mac(&world, &signed(-7), &reader), ALGORITHM_NOT_ALLOWED);
+}
+
+#[test]
 fn an_attached_payload_must_be_the_one_that_the_verifier_rebuilds() {
     let mut world = World::new();
     let path = format!("{DEVICE_SIGNED}/deviceAuth/deviceSignature/2");

@@ -9,7 +9,7 @@ use attesta_crypto::codes::{ALGORITHM_NOT_ALLOWED, KEY_INVALID};
 use attesta_crypto::hash::HashAlgorithm;
 use attesta_crypto::{Algorithm, KeySet, SigningKey};
 use attesta_mdoc::codes::{MDOC_DIGEST_MISMATCH, MDOC_DOCTYPE_MISMATCH};
-use attesta_mdoc::{Held, MAX_ELEMENTS, Presentation};
+use attesta_mdoc::{Held, Presentation};
 use serde_json::json;
 
 use crate::support::*;

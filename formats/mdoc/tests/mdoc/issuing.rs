@@ -7,8 +7,8 @@ use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED, UNSUPPORTED};
 use attesta_credential::{IssuerIdentity, StatusReference, Validity, VerifiedCredential};
 use attesta_crypto::cbor::{self, encode};
 use attesta_crypto::codes::KEY_INVALID;
+use attesta_mdoc::Builder;
 use attesta_mdoc::ElementValue::{self, *};
-use attesta_mdoc::{Builder, MAX_ELEMENTS};
 use serde_json::json;
 
 use crate::support::*;

@@ -4,7 +4,7 @@ use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED, UNSUPPORTED};
 use attesta_crypto::cbor::encode;
 use attesta_crypto::{AlgorithmSet, SigningKey};
 use attesta_mdoc::codes::MDOC_READER_AUTH_INVALID;
-use attesta_mdoc::{DeviceRequest, DocumentRequest, MAX_DOCUMENTS};
+use attesta_mdoc::{DeviceRequest, DocumentRequest};
 
 use crate::support::*;
 

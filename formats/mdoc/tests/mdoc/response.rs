@@ -5,7 +5,7 @@ use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED, UNSUPPORTED};
 use attesta_credential::codes::HOLDER_SIGNATURE_INVALID;
 use attesta_crypto::cbor::{self, encode};
 use attesta_mdoc::codes::{MDOC_NOT_RETURNED, MDOC_RESPONSE_ERROR};
-use attesta_mdoc::{DeviceResponse, MAX_DOCUMENTS, Presentation, ResponseError};
+use attesta_mdoc::{DeviceResponse, Presentation, ResponseError};
 use serde_json::json;
 
 use crate::support::*;

@@ -10,6 +10,8 @@ use attesta_mdoc::{Builder, DeviceResponse, Held, Presentation, SessionTranscrip
 
 pub const NOW: i64 = 1_800_000_000;
 pub const DAY: i64 = 86_400;
+pub const MAX_DOCUMENTS: usize = 16;
+pub const MAX_ELEMENTS: usize = 1024;
 pub const MDL: &str = "org.iso.18013.5.1.mDL";
 pub const ISO: &str = "org.iso.18013.5.1";
 pub const CLIENT_ID: &str = "x509_san_dns:shop.example";
