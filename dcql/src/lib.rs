@@ -25,6 +25,7 @@
 //! assert_eq!(matches[0].id(), "age");
 //! # Ok::<(), attesta_base::Refusal>(())
 //! ```
+#![warn(missing_docs)]
 
 mod credential;
 mod parse;

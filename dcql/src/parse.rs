@@ -64,11 +64,17 @@ fn credential(node: &Node) -> Read<CredentialQuery> {
     // Draft 24 lets a verifier leave `meta` out.
     let meta = if node.is_strict() { Some(node.required("meta")?) } else { node.optional("meta") };
     let types = meta.map(|meta| types(&meta, format)).transpose()?.unwrap_or_default();
-    let (claims, claim_sets) = claims(node, format)?;
+    let (claims, mut claim_sets) = claims(node, format)?;
+    // Section 6.1: a wallet ignores a claim query that repeats another's path.
+    for set in &mut claim_sets {
+        let mut paths = HashSet::new();
+        set.retain(|&index| claims.get(index).is_some_and(|claim| paths.insert(&claim.path)));
+    }
 
-    let requested = claims.iter().enumerate().map(|(index, claim)| {
-        let required = claim_sets.iter().all(|set| set.contains(&index));
-        RequestedClaim::new(claim.path.clone(), required, claim.intent_to_retain)
+    let requested = claims.iter().enumerate().filter_map(|(index, claim)| {
+        let sets = claim_sets.iter().filter(|set| set.contains(&index)).count();
+        let required = sets == claim_sets.len();
+        (sets > 0).then(|| RequestedClaim::new(claim.path.clone(), required, claim.intent_to_retain))
     });
     let mut summary =
         RequestedCredential::new(&id, Vec::from_iter(format), types.concat(), requested.collect());

@@ -34,6 +34,7 @@
 //! assert_eq!(matches[0].id(), "org.iso.18013.5.1.mDL");
 //! # Ok::<(), attesta_base::Refusal>(())
 //! ```
+#![warn(missing_docs)]
 
 mod date_bound;
 mod definition;

@@ -140,7 +140,7 @@ pub(crate) fn entry(choice: &Choice, descriptor: Option<&Descriptor>, path: &str
             other => other.id(),
         });
     let credential = designation.replace("_vp", "_vc");
-    if !is_w3c(format) || !choice.needs_holder_binding() {
+    if !is_w3c(format) || !choice.requires_holder_binding() {
         return json!({"id": id, "format": credential, "path": path});
     }
     let inside =

@@ -23,6 +23,7 @@
 //! assert_eq!(refusal.code(), "claim_value_mismatch");
 //! # Ok::<(), attesta_base::Refusal>(())
 //! ```
+#![warn(missing_docs)]
 
 use std::fmt;
 
@@ -125,33 +126,9 @@ impl Query {
         dcql.into_iter().flatten().chain(pex.into_iter().flatten())
     }
 
-    /// The ids of the credential queries or input descriptors, in order.
-    pub fn ids(&self) -> impl Iterator<Item = &str> {
-        self.requested().map(RequestedCredential::id)
-    }
-
     /// What the credential query or input descriptor with that id asks for.
     pub fn get(&self, id: &str) -> Option<&RequestedCredential> {
         self.requested().find(|requested| requested.id() == id)
-    }
-
-    /// Every format that may answer some part of the query, each once.
-    pub fn formats(&self) -> Vec<Format> {
-        let asked = |format: &Format| self.requested().any(|requested| requested.formats().contains(format));
-        Format::ALL.iter().copied().filter(asked).collect()
-    }
-
-    /// The format of an answer to that id, if the id is known and allows just one.
-    pub fn format_of(&self, id: &str) -> Option<Format> {
-        match self.get(id)?.formats() {
-            [only] => Some(*only),
-            _ => None,
-        }
-    }
-
-    /// Whether an answer to that id must prove possession of the credential's key. True for an unknown id.
-    pub fn requires_holder_binding(&self, id: &str) -> bool {
-        self.get(id).is_none_or(RequestedCredential::requires_holder_binding)
     }
 
     /// Checks one credential against the credential query or input descriptor with that id.
@@ -200,6 +177,34 @@ impl Query {
                 Some(definition.submission(&id, selection))
             }
         }
+    }
+}
+
+/// Shorthands over [`Query::requested`] for our own crates; not part of the stable interface.
+#[doc(hidden)]
+impl Query {
+    /// The ids of the credential queries or input descriptors, in order.
+    pub fn ids(&self) -> impl Iterator<Item = &str> {
+        self.requested().map(RequestedCredential::id)
+    }
+
+    /// Every format that may answer some part of the query, each once.
+    pub fn formats(&self) -> Vec<Format> {
+        let asked = |format: &Format| self.requested().any(|requested| requested.formats().contains(format));
+        Format::ALL.iter().copied().filter(asked).collect()
+    }
+
+    /// The format of an answer to that id, if the id is known and allows just one.
+    pub fn format_of(&self, id: &str) -> Option<Format> {
+        match self.get(id)?.formats() {
+            [only] => Some(*only),
+            _ => None,
+        }
+    }
+
+    /// Whether an answer to that id must prove possession of the credential's key. True for an unknown id.
+    pub fn requires_holder_binding(&self, id: &str) -> bool {
+        self.get(id).is_none_or(RequestedCredential::requires_holder_binding)
     }
 }
 

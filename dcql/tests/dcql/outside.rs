@@ -55,13 +55,13 @@ fn credential_query(rng: &mut Rng, id: &str) -> Value {
     );
     let ids: Vec<String> = (0..rng.usize(1..=3)).map(|index| format!("c{index}")).collect();
     let is_mdoc = query["format"] == "mso_mdoc";
+    let mut paths = Vec::new();
     let claim = |(id, name)| {
-        let nested = !is_mdoc && rng.u8(..3) == 0;
-        let path = if nested {
-            json!(["list", pick(rng, json!([null, 0, 1, 2])), "x"])
-        } else {
-            json!(["ns", name])
-        };
+        let nested = json!(["list", pick(rng, json!([null, 0, 1, 2])), "x"]);
+        // Section 6.1 forbids a path twice, and the two differ in what a wallet makes of it.
+        let is_nested = !is_mdoc && rng.u8(..3) == 0 && !paths.contains(&nested);
+        let path = if is_nested { nested } else { json!(["ns", name]) };
+        paths.push(path.clone());
         let mut claim = json!({"id": id, "path": path});
         if rng.u8(..3) == 0 {
             claim["values"] = json!([scalar(rng), scalar(rng)]);

@@ -98,5 +98,17 @@ fn an_unbound_credential_is_chosen_only_where_binding_is_waived() {
     assert!(query(json!({})).select(&[&unbound]).unwrap_err().is(CREDENTIAL_MISSING));
     let selection =
         query(json!({"require_cryptographic_holder_binding": false})).select(&[&unbound]).unwrap();
-    assert!(!selection.choices()[0].needs_holder_binding());
+    assert!(!selection.choices()[0].requires_holder_binding());
+}
+
+#[test]
+fn a_wallet_ignores_a_claim_query_that_repeats_a_path() {
+    let held = identity(json!({"x": 1, "y": 1}));
+    let then = |path: &str| {
+        let claims = json!([{"path": ["x"]}, {"path": [path], "values": [2]}]);
+        Query::from_request(&json!({"credentials": [asking("a", json!({"claims": claims}))]})).unwrap()
+    };
+    assert_eq!(shown(then("x").select(&[&held]).unwrap()), ["a#0: x"]);
+    assert_eq!(then("x").requested().next().unwrap().claims().len(), 1);
+    assert!(then("y").select(&[&held]).unwrap_err().is(CREDENTIAL_MISSING));
 }

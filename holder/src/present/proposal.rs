@@ -108,9 +108,22 @@ impl Disclosure {
         mdoc.disclose(&self.paths, key.as_ref(), &binding)
     }
 
+    /// An mdoc authorizes only the types that its issuer lists (OpenID4VP 1.0 B.2.1).
+    fn authorize(&mut self, transaction: &TransactionData) -> Result<()> {
+        if let Held::Mdoc(mdoc) = self.credential.held() {
+            mdoc.require_authorized(
+                &[self.transactions.as_slice(), std::slice::from_ref(transaction)].concat(),
+            )?;
+        }
+        self.transactions.push(transaction.clone());
+        Ok(())
+    }
+
     fn proof(&self, binding: &Binding) -> Result<(Option<SigningKey>, Binding)> {
-        // ISO 18013-5 has no document without device authentication.
-        let key = self.credential.record().signing_key()?.filter(|_| self.proves_key || self.is_mdoc());
+        // Only a W3C credential goes bare where the query waives the proof (OpenID4VP 1.0 B.1). An mdoc
+        // always has device authentication, and HAIP 1.0 section 6.1.1.1 demands the key binding JWT.
+        let always_proves = matches!(self.credential.view().format(), Format::Mdoc | Format::SdJwtVc);
+        let key = self.credential.record().signing_key()?.filter(|_| self.proves_key || always_proves);
         Ok((key, binding.clone().with_transaction_data(self.transactions.clone())))
     }
 }
@@ -168,7 +181,7 @@ fn select(query: &Query, credentials: &[Credential]) -> Result<(Vec<Disclosure>,
             .zip(query.get(choice.id()))
             .ok_or_else(|| INTERNAL.refuse("the selection names something that it was not given"))?;
         let disclosure = Disclosure::new(credential, requested, choice.paths().to_vec())?;
-        Ok(Disclosure { proves_key: choice.needs_holder_binding(), ..disclosure })
+        Ok(Disclosure { proves_key: choice.requires_holder_binding(), ..disclosure })
     };
     Ok((selection.choices().iter().map(disclosure).collect::<Result<_>>()?, query.submission(&selection)))
 }
@@ -177,9 +190,14 @@ fn select(query: &Query, credentials: &[Credential]) -> Result<(Vec<Disclosure>,
 fn assign(transaction: &TransactionData, disclosures: &mut [Disclosure]) -> Result<()> {
     let is_named =
         |it: &&mut Disclosure| transaction.credential_ids().iter().any(|id| id == it.requested.id());
-    let disclosure = disclosures.iter_mut().find(is_named).ok_or_else(|| {
+    let mut first_refusal = None;
+    for disclosure in disclosures.iter_mut().filter(is_named) {
+        match disclosure.authorize(transaction) {
+            Ok(()) => return Ok(()),
+            Err(refusal) => first_refusal.get_or_insert(refusal),
+        };
+    }
+    Err(first_refusal.unwrap_or_else(|| {
         UNSUPPORTED.refuse("a transaction names only credentials that are not needed to answer the request")
-    })?;
-    disclosure.transactions.push(transaction.clone());
-    Ok(())
+    }))
 }

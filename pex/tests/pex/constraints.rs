@@ -106,7 +106,7 @@ fn holder_binding_is_required_unless_the_verifier_waives_it() {
     let unbound = bound.clone().with_holder_bound(false);
     twins(&definition, &bound, &unbound, HOLDER_BINDING_MISSING);
     assert_eq!(shown(definition.select(&[&unbound, &bound])), ["a#1: "]);
-    assert!(!definition.select(&[&unbound]).unwrap().choices()[0].needs_holder_binding());
+    assert!(!definition.select(&[&unbound]).unwrap().choices()[0].requires_holder_binding());
     evaluate(&definition.without_holder_binding(), &[("a", &unbound)]).unwrap();
 }
 

@@ -126,3 +126,22 @@ fn the_first_path_with_a_value_that_passes_is_the_only_one_disclosed() {
         load(with_field(json!({"path": ["$.w", "$.x", "$.y[*]", "$.z"], "filter": {"const": 1}})));
     assert_eq!(shown(definition.select(&[&sd_jwt(json!({"x": 2, "y": [2, 1], "z": 1}))])), ["a#0: y[1]"]);
 }
+
+#[test]
+fn every_operator_of_the_specifications_syntax_selects() {
+    let held = sd_jwt(
+        json!({"list": [{"kind": "a", "v": 1.5, "tag": 1}, {"kind": "b", "v": 2}, {"kind": "a", "v": 9}]}),
+    );
+    for (path, claims) in [
+        ("$..list[2]", "list[2]"),
+        ("$..list[0,2]", "list[0] list[2]"),
+        ("$..list[:2]", "list[0] list[1]"),
+        ("$.list[0:3:2]", "list[0] list[2]"),
+        ("$..list[?(@.tag)]", "list[0]"),
+        ("$..list[?(@.v==1.5)]", "list[0]"),
+        (r#"$..list[?(@.v<5 && @.kind=="b")]"#, "list[1]"),
+    ] {
+        let definition = load(with_field(json!({"path": [path]})));
+        assert_eq!(shown(definition.select(&[&held])), [format!("a#0: {claims}")], "{path}");
+    }
+}

@@ -142,7 +142,7 @@ impl Choice {
     }
 
     /// Whether the presentation must prove possession of the credential's key.
-    pub fn needs_holder_binding(&self) -> bool {
+    pub fn requires_holder_binding(&self) -> bool {
         self.holder_binding
     }
 }

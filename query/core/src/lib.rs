@@ -10,6 +10,7 @@
 //! let presented = Presented::new(&view, 0, 0).answering("identity");
 //! assert_eq!(presented.id(), Some("identity"));
 //! ```
+#![warn(missing_docs)]
 
 mod answer;
 pub mod codes;

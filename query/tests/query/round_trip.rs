@@ -124,7 +124,7 @@ fn verify(
         let claims =
             disclose(held.claims(), &kept.map(|(_, path)| path.segments()).collect::<Vec<_>>()).unwrap();
         let view = CredentialView::new(held.format(), held.types().to_vec(), claims);
-        views.push((choice.id(), view.with_holder_bound(choice.needs_holder_binding())));
+        views.push((choice.id(), view.with_holder_bound(choice.requires_holder_binding())));
     }
     let presented: Vec<_> =
         views.iter().enumerate().map(|(at, (id, view))| Presented::new(view, at, 0).answering(id)).collect();
