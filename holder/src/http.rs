@@ -9,6 +9,8 @@ use attesta_outbound::{Outbound, OutboundSettings, Request, Response};
 const TIMEOUT_MS: u64 = 30_000;
 /// A credential may hold several photographs, each encoded twice.
 const MAX_ANSWER_BYTES: usize = 32 << 20;
+/// Names neither software nor version (OpenID4VP 1.0 section 15.8). Firewalls refuse a request with none.
+const USER_AGENT: &str = "wallet";
 
 pub(crate) struct Http(Outbound);
 
@@ -24,15 +26,20 @@ impl Http {
     }
 
     pub(crate) fn get(&self, url: &str) -> Request {
-        self.0.get(url).limit(MAX_ANSWER_BYTES)
+        self.0.get(url).header("user-agent", USER_AGENT).limit(MAX_ANSWER_BYTES)
     }
 
     pub(crate) fn post_form(&self, url: &str, form: String) -> Request {
-        self.0.post(url).body("application/x-www-form-urlencoded", form)
+        self.post_bytes(url, "application/x-www-form-urlencoded", form.into())
     }
 
+    /// For an answer that may hold credentials.
     pub(crate) fn post(&self, url: &str, media_type: &str, body: String) -> Request {
-        self.0.post(url).body(media_type, body).limit(MAX_ANSWER_BYTES)
+        self.post_bytes(url, media_type, body.into()).limit(MAX_ANSWER_BYTES)
+    }
+
+    pub(crate) fn post_bytes(&self, url: &str, media_type: &str, body: Vec<u8>) -> Request {
+        self.0.post(url).header("user-agent", USER_AGENT).body(media_type, body)
     }
 }
 

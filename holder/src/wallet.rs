@@ -113,7 +113,8 @@ impl WalletBuilder {
         Self { listener: Box::new(listener), ..self }
     }
 
-    /// Replaces the system's clock.
+    /// Replaces the system's clock, in tests.
+    #[doc(hidden)]
     pub fn with_clock(self, clock: Clock) -> Self {
         Self { clock, ..self }
     }

@@ -66,7 +66,7 @@ impl Wallet {
     }
 
     async fn post_message(&self, url: &str, message: &Message) -> Result<Response> {
-        let call = self.http.outbound().post(url).body(MEDIA_TYPE, message.to_bytes());
+        let call = self.http.post_bytes(url, MEDIA_TYPE, message.to_bytes());
         verifier_answer(call.header("accept", MEDIA_TYPE).send().await?)
     }
 }

@@ -49,7 +49,8 @@ impl Wallet {
         self.report(Progress::FetchingRequest);
         let call = match wallet_nonce {
             Some(nonce) => self.http.post_form(uri, Parameters::new().with("wallet_nonce", nonce).encode()),
-            None => self.http.get(uri),
+            // Section 14, "HTTP Redirects", of the errata.
+            None => self.http.get(uri).without_redirects(),
         };
         let answer = call.header("accept", REQUEST_OBJECT_MEDIA_TYPE).send().await.and_then(verifier_answer);
         let answer = answer.map_err(|cause| cause.within("fetching the request"))?;

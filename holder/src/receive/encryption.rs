@@ -3,6 +3,7 @@
 use attesta_base::{Result, b64};
 use attesta_crypto::{AgreementKey, Curve};
 use attesta_oid4vci::Version;
+use attesta_oid4vci::codes::ENCRYPTION_PARAMETERS_INVALID;
 use attesta_oid4vci::encryption::{
     self, RequestEncryptionSupport, ResponseEncryption, ResponseEncryptionSupport,
 };
@@ -39,6 +40,11 @@ impl Encryption {
                 Err(cause) if support.encryption_required => return Err(cause),
                 Err(_) => {}
             }
+        }
+        // Section 8.2. The drafts cannot encrypt a request.
+        if chosen.response.is_some() && chosen.request.is_none() && metadata.version == Version::V1 {
+            return Err(ENCRYPTION_PARAMETERS_INVALID
+                .refuse("the issuer demands encrypted responses, and offers no way to encrypt the request"));
         }
         Ok(chosen)
     }

@@ -9,6 +9,7 @@ use attesta_formats::Parser;
 use attesta_holder::codes::VERIFIER_REFUSED;
 use attesta_holder::{Outcome, Wallet};
 use attesta_mdoc::SessionTranscript;
+use attesta_mdoc::codes::MDOC_ELEMENT_NOT_AUTHORIZED;
 use attesta_query::codes::CREDENTIAL_MISSING;
 use serde_json::{Value, json};
 
@@ -118,13 +119,46 @@ async fn a_drafts_encrypted_mdoc_is_bound_to_the_wallets_nonce_in_apu() {
 }
 
 #[tokio::test]
-async fn no_proof_is_signed_where_none_is_asked_for() {
-    let (wallet, _) = holding(Issuer::new(Format::SdJwtVc)).await;
-    for required in [true, false] {
-        let mut query = age_query();
-        query["credentials"][0]["require_cryptographic_holder_binding"] = required.into();
-        let (_, call) = approve(&wallet, Verifier::asking(json!({"dcql_query": query}))).await;
-        assert_eq!(vp_token(&call)["age"][0].as_str().unwrap().ends_with('~'), !required);
+async fn only_a_w3c_credential_goes_without_a_proof_where_the_query_waives_it() {
+    for &format in Format::ALL {
+        let (wallet, issuer) = holding(Issuer::new(format)).await;
+        let mut query = age_query_in(format);
+        query["credentials"][0]["require_cryptographic_holder_binding"] = false.into();
+        let verifier = Verifier::asking(json!({"dcql_query": query}));
+        let client_id = verifier.client_id.clone();
+        let (_, call) = approve(&wallet, verifier).await;
+        let transcript =
+            SessionTranscript::openid4vp(&client_id, NONCE, None, &format!("{}/response", call.origin));
+        let binding = Binding::new(NONCE, client_id).with_transcript(transcript.into_bytes());
+        let is_bound = verified(&vp_token(&call)["age"][0], issuer, &binding).is_holder_bound();
+        assert_eq!(is_bound, matches!(format, Format::SdJwtVc | Format::Mdoc), "{format}");
+    }
+}
+
+#[tokio::test]
+async fn a_transaction_goes_to_a_credential_that_may_authorize_it_or_nothing_is_proposed() {
+    let (wallet, _) = holding(Issuer::new(Format::Mdoc)).await;
+    Issuer::new(Format::SdJwtVc).issue_to(&wallet).await.unwrap();
+    let mdoc = patched(age_query_in(Format::Mdoc)["credentials"][0].clone(), &json!({"id": "mdoc"}));
+    let naming = |ids: &[&str]| {
+        let transaction = b64::encode(json!({"type": "payment", "credential_ids": ids}).to_string());
+        let query = json!({"credentials": [mdoc, age_query()["credentials"][0]]});
+        Verifier::asking(json!({"dcql_query": query, "transaction_data": [transaction]}))
+    };
+    let (_, call) = approve(&wallet, naming(&["mdoc", "age"])).await;
+    let proof =
+        jws::Unverified::parse(vp_token(&call)["age"][0].as_str().unwrap().rsplit('~').next().unwrap());
+    assert!(proof.unwrap().dangerous_payload().contains_key("transaction_data_hashes"));
+    let request = naming(&["mdoc"]).resolve(&wallet).await.unwrap();
+    assert_refused(wallet.propose(&request).await, MDOC_ELEMENT_NOT_AUTHORIZED);
+}
+
+#[tokio::test]
+async fn a_verifier_is_not_told_which_software_calls() {
+    let ((server, link), wallet) = (Verifier::new().start().await, wallet());
+    wallet.decline(&wallet.resolve_request(&link).await.unwrap()).await.unwrap();
+    for path in ["/request", "/response"] {
+        assert_eq!(server.calls(path)[0].header("user-agent"), Some("wallet"));
     }
 }
 

@@ -6,6 +6,7 @@ use attesta_credential::Format;
 use attesta_crypto::{AgreementKey, Curve, jws};
 use attesta_holder::Provider;
 use attesta_holder::codes::CREDENTIAL_NOT_AS_OFFERED;
+use attesta_oid4vci::codes::ENCRYPTION_PARAMETERS_INVALID;
 use attesta_oid4vci::encryption::{RequestEncryptionSupport, ResponseEncryptionSupport};
 use serde_json::{Value, json};
 
@@ -83,9 +84,24 @@ async fn a_wallet_attestation_answers_a_challenge_and_goes_only_where_it_is_take
 }
 
 #[tokio::test]
+async fn on_1_0_a_response_key_is_never_sent_in_clear() {
+    let issuer = |is_required| Issuer {
+        metadata: json!({"credential_response_encryption": ResponseEncryptionSupport::new(is_required)}),
+        ..Issuer::new(Format::SdJwtVc)
+    };
+    issuer(false).issue_to(&wallet()).await.unwrap();
+    assert_refused(
+        wallet().resolve_offer(&issuer(true).start().await.1).await,
+        ENCRYPTION_PARAMETERS_INVALID,
+    );
+}
+
+#[tokio::test]
 async fn an_answer_in_clear_is_refused_where_an_encrypted_one_was_asked_for() {
     let issuer = |is_required| Issuer {
         metadata: json!({"credential_response_encryption": ResponseEncryptionSupport::new(is_required)}),
+        // Draft 15's place for it. That draft asks in clear for an encrypted answer.
+        configuration: json!({"display": [{"name": "Identity"}]}),
         ..Issuer::new(Format::SdJwtVc)
     };
     let refusal = issuer(true).issue_to(&wallet()).await.unwrap_err();

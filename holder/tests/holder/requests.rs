@@ -107,6 +107,14 @@ async fn a_response_uri_is_https_and_what_it_seems() {
 }
 
 #[tokio::test]
+async fn a_redirect_from_the_request_uri_is_not_followed() {
+    let (server, link) = Verifier::new().start().await;
+    wallet().resolve_request(&link).await.unwrap();
+    assert_refused(wallet().resolve_request(&link.replace("%2Frequest", "%2Fmoved")).await, VERIFIER_REFUSED);
+    assert_eq!((server.calls("/moved").len(), server.calls("/request").len()), (1, 1));
+}
+
+#[tokio::test]
 async fn an_expired_request_is_refused() {
     let until = |end| Verifier::asking(json!({"exp": end}));
     assert_twins(until(now() + 600), until(now() - 1), AUTHORIZATION_REQUEST_INVALID).await;

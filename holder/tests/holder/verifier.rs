@@ -5,7 +5,7 @@ use attesta_crypto::{SigningKey, hash, jws};
 use attesta_holder::{Request, Wallet};
 use attesta_oid4vci::Parameters;
 use attesta_trust::{Authority, Purpose};
-use axum::response::Response;
+use axum::response::{IntoResponse, Redirect, Response};
 use serde_json::{Value, json};
 
 use crate::issuer::TYPE;
@@ -68,6 +68,9 @@ impl Verifier {
     fn answer(&self, call: &Call) -> Response {
         if call.path == "/response" {
             return reply(self.reply.0, &self.reply.1);
+        }
+        if call.path == "/moved" {
+            return Redirect::temporary("/request").into_response();
         }
         let request = json!({
             "client_id": self.client_id,
