@@ -82,7 +82,16 @@ impl Service {
         if !self.settings.did_api {
             return routes;
         }
-        routes.backend(attesta_dids::api_routes(dids.clone(), self.settings.did_api_mode))
+        let settings = &self.settings;
+        let routes = routes.backend(attesta_dids::resolver_routes(dids.clone(), settings.did_api_mode));
+        let registrar = attesta_dids::registrar_routes(dids.clone());
+        // A key added to the issuer's DID outlives the API key that added it, and spent ether is gone.
+        let is_at_stake = settings.managed_did.is_some() || !settings.did_resolver.ethr.is_empty();
+        if settings.did_api_admin_only.unwrap_or(is_at_stake) {
+            routes.admin(registrar)
+        } else {
+            routes.backend(registrar)
+        }
     }
 
     fn dids_for(&self, format: Format) -> Option<&Arc<Dids>> {

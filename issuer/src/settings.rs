@@ -39,6 +39,8 @@ pub struct IssuerSettings {
     pub managed_did: Option<ManagedDidSettings>,
     /// Whether to serve the DID routes under `/1.0`.
     pub did_api: bool,
+    /// Whether changing DIDs there needs the `admin` scope. Absent: with `managed_did` or an Ethereum node.
+    pub did_api_admin_only: Option<bool>,
     /// Where those routes look for a DID, unless the request says.
     pub did_api_mode: Mode,
     /// Ethereum nodes and a Universal Resolver, for those routes and for managed DIDs.
@@ -71,6 +73,7 @@ impl Default for IssuerSettings {
             did: "did:key".into(),
             managed_did: None,
             did_api: false,
+            did_api_admin_only: None,
             did_api_mode: Mode::default(),
             did_resolver: ResolverSettings::default(),
             offer_ttl_seconds: 600,
@@ -178,6 +181,9 @@ pub struct OidcSettings {
     /// The scopes to ask for besides `openid`.
     #[serde(default)]
     pub scopes: Vec<String>,
+    /// What an ID token's `aud` may name besides our client id.
+    #[serde(default)]
+    pub other_audiences: Vec<String>,
 }
 
 /// `[issuer.sign_in.NAME.presentation]`.

@@ -48,7 +48,7 @@ const HOST = `localhost%3A${await forwarding(https.createServer({ key: deploymen
 const web = new Resolver(getResolver());
 
 // The Sphereon client cannot send a key. Each of its addresses is set, as its defaults are public services.
-const API = `http://127.0.0.1:${await forwarding(http.createServer(), { authorization: `Bearer ${deployment.apiKey}` })}/1.0`;
+const API = `http://127.0.0.1:${await forwarding(http.createServer(), { authorization: `Bearer ${deployment.adminKey}` })}/1.0`;
 const addresses = { createURL: `${API}/create`, updateURL: `${API}/update`, deactivateURL: `${API}/deactivate`, resolveURL: `${API}/identifiers` };
 const [registrar, resolver] = [new UniRegistrar(addresses), new UniResolver(addresses)];
 
@@ -57,7 +57,7 @@ const [registrar, resolver] = [new UniRegistrar(addresses), new UniResolver(addr
  * @param {object} body
  */
 async function register(route, body) {
-  const { status, text, body: answer } = await issuer.backend.post(`/1.0/${route}`, body);
+  const { status, text, body: answer } = await issuer.admin.post(`/1.0/${route}`, body);
   assert.ok(status < 300, text);
   return answer.didState;
 }
@@ -151,6 +151,23 @@ test("the routes are off by default, and need a key when on", async () => {
   assert.equal(routes.length, 10);
   for (const [path, operations] of routes) {
     for (const method of Object.keys(operations)) assert.equal((await issuer.public.send(method.toUpperCase(), path)).status, 401, path);
+  }
+});
+
+test("only an administrator changes DIDs once the issuer signs as one, unless the settings say otherwise", async () => {
+  const { paths } = (await issuer.public.get("/openapi.json")).body;
+  for (const [path, operations] of Object.entries(paths).filter(([path]) => path.startsWith("/1.0/"))) {
+    for (const method of Object.keys(operations)) {
+      const { status } = await issuer.backend.send(method.toUpperCase(), path);
+      assert.equal(status === 403, method !== "get", `${method} ${path}: ${status}`);
+    }
+  }
+  for (const [env, status] of /** @type {[Record<string, string>, number][]} */ ([
+    [{}, 201],
+    [{ ATTESTA_ISSUER__DID_API_ADMIN_ONLY: "true" }, 403],
+    [{ ATTESTA_ISSUER__DID_API_ADMIN_ONLY: "false", ATTESTA_ISSUER__MANAGED_DID__DID: "campus" }, 201],
+  ])) {
+    assert.equal((await (await deployment.issuer(env)).backend.post("/1.0/create?method=key", {})).status, status);
   }
 });
 

@@ -40,7 +40,7 @@ const issuer = await deployment.issuer();
  * @param {object} body
  */
 async function call(route, body) {
-  const { status, text, body: answer } = await issuer.backend.post(`/1.0/${route}`, body);
+  const { status, text, body: answer } = await issuer.admin.post(`/1.0/${route}`, body);
   assert.ok(status < 300, text);
   return answer;
 }
@@ -71,6 +71,11 @@ async function nextSecond() {
   const { timestamp } = /** @type {any} */ (await provider.getBlock("latest"));
   await eventually("the block's second to pass", () => Date.now() >= (timestamp + 1) * 1000);
 }
+
+test("the ordinary API key cannot spend ether", async () => {
+  assert.equal((await issuer.backend.post("/1.0/ethr/change", {})).body.code, "forbidden");
+  assert.equal((await issuer.admin.post("/1.0/ethr/change", {})).status, 400);
+});
 
 test("our document equals ethr-did-resolver's after each of a seeded series of changes", async () => {
   let draws = 0;
@@ -125,18 +130,18 @@ test("our document equals ethr-did-resolver's after each of a seeded series of c
 
   await call("deactivate", { did, options: { payer: payer.did } });
   assert.equal((await agreed(did)).status, 410);
-  assert.equal((await issuer.backend.post("/1.0/ethr/change", { did, change: additions[0] })).body.code, "did_deactivated");
+  assert.equal((await issuer.admin.post("/1.0/ethr/change", { did, change: additions[0] })).body.code, "did_deactivated");
 });
 
 test("a change is signed by a key without ether and submitted by another, once", async () => {
   const [owner, payer] = [await account({ funded: false }), await account()];
   const signed = await didCommand(deployment, "ethr", "set-attribute", owner.did, "did/svc/Hub", "https://hub.example", "--sign-only");
   assert.equal((await agreed(owner.did)).body.didDocument.service, undefined);
-  const unpaid = await issuer.backend.post("/1.0/ethr/change", { did: owner.did, change: signed.signedChange.change });
+  const unpaid = await issuer.admin.post("/1.0/ethr/change", { did: owner.did, change: signed.signedChange.change });
   assert.equal(unpaid.body.code, "did_transaction_failed");
 
   /** @param {object} signedChange */
-  const submit = (signedChange) => issuer.backend.post("/1.0/ethr/submit", { signedChange, payer: payer.did });
+  const submit = (signedChange) => issuer.admin.post("/1.0/ethr/submit", { signedChange, payer: payer.did });
   const altered = { ...signed.signedChange, change: { ...signed.signedChange.change, value: "https://other.example" } };
   assert.match((await submit(altered)).body.message, /not the present owner's/);
   deployment.write("signed.json", signed);
@@ -169,7 +174,7 @@ test("several changes in one block, a pending one, and an entry's expiry", async
   const name = "0x" + Buffer.from("did/svc/Hub").toString("hex").padEnd(64, "0");
   await provider.send("miner_stop", []);
   const change = { operation: "setAttribute", name: "did/svc/Hub", value: "https://brief.example", validity: 1000 };
-  assert.equal((await hasty.backend.post("/1.0/ethr/change", { did, change })).body.didState.state, "wait");
+  assert.equal((await hasty.admin.post("/1.0/ethr/change", { did, change })).body.didState.state, "wait");
   const nonce = await bank.getNonce();
   for (const step of [0, 1]) {
     const value = Buffer.from(`https://${step}.example`);
@@ -187,12 +192,12 @@ test("several changes in one block, a pending one, and an entry's expiry", async
 test("a fee above the limit is not paid, and an owner's key is not erased", async () => {
   const { did, address } = await account();
   const thrifty = await deployment.issuer({ ATTESTA_ISSUER__DID_RESOLVER: resolving({ max_fee_gwei: 1 }) });
-  assert.match((await thrifty.backend.post("/1.0/ethr/delegates", { did })).body.message, /max_fee_gwei/);
+  assert.match((await thrifty.admin.post("/1.0/ethr/delegates", { did })).body.message, /max_fee_gwei/);
   assert.equal(await provider.getTransactionCount(address), 0);
-  assert.equal((await issuer.backend.delete(`/1.0/identifiers/${did}`)).body.code, "did_change_refused");
+  assert.equal((await issuer.admin.delete(`/1.0/identifiers/${did}`)).body.code, "did_change_refused");
   await didCommand(deployment, "ethr", "change-owner", did, bank.address);
-  assert.equal((await issuer.backend.post("/1.0/ethr/delegates", { did })).body.code, "did_key_not_held");
-  assert.equal((await issuer.backend.delete(`/1.0/identifiers/${did}`)).status, 200);
+  assert.equal((await issuer.admin.post("/1.0/ethr/delegates", { did })).body.code, "did_key_not_held");
+  assert.equal((await issuer.admin.delete(`/1.0/identifiers/${did}`)).status, 200);
 });
 
 test("credentials of the owner and of a delegate verify, the delegate's until it is revoked", async () => {

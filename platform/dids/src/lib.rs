@@ -38,7 +38,7 @@ pub use draft::Operation;
 pub use ethr::{EthrOutcome, Parties};
 pub use keys::NewKey;
 pub use record::{ManagedDid, ManagedKey, handle_of};
-pub use routes::{api_routes, hosting_routes};
+pub use routes::{hosting_routes, registrar_routes, resolver_routes};
 pub use signing::DidSigner;
 pub use update::Update;
 

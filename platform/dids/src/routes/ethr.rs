@@ -1,5 +1,7 @@
 //! Changes to a `did:ethr`. They answer as the registrar does.
 
+use std::sync::Arc;
+
 use attesta_ethr::{Change, SignedChange};
 use attesta_web::{ApiError, JsonBody};
 use axum::extract::State;
@@ -10,8 +12,8 @@ use serde_json::json;
 use utoipa::ToSchema;
 
 use super::registrar::{answer, did_state};
-use super::{Api, MAX_BODY_BYTES, TAG};
-use crate::Parties;
+use super::{MAX_BODY_BYTES, TAG};
+use crate::{Dids, Parties};
 
 #[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -48,12 +50,12 @@ impl EthrOptions {
     (status = 400, description = "`didState.reason` says why it failed.", body = ApiError),
 ))]
 pub(super) async fn change_ethr_did(
-    State(api): State<Api>,
+    State(dids): State<Arc<Dids>>,
     JsonBody(request): JsonBody<EthrChange, MAX_BODY_BYTES>,
 ) -> Response {
     let state = async {
-        let did = api.dids.did_of(&request.did).await?;
-        let outcome = api.dids.change_ethr(&did, request.change, request.options.parties()).await?;
+        let did = dids.did_of(&request.did).await?;
+        let outcome = dids.change_ethr(&did, request.change, request.options.parties()).await?;
         Ok(did_state(&did, Some(&outcome)))
     };
     answer(StatusCode::OK, None, state.await)
@@ -78,15 +80,15 @@ pub(super) struct EthrDelegate {
     (status = 400, description = "`didState.reason` says why it failed.", body = ApiError),
 ))]
 pub(super) async fn create_ethr_delegate(
-    State(api): State<Api>,
+    State(dids): State<Arc<Dids>>,
     JsonBody(request): JsonBody<EthrDelegate, MAX_BODY_BYTES>,
 ) -> Response {
     let kind = request.delegate_type.as_deref().unwrap_or("veriKey");
     let validity = request.validity.unwrap_or(Change::DEFAULT_VALIDITY);
     let state = async {
-        let did = api.dids.did_of(&request.did).await?;
+        let did = dids.did_of(&request.did).await?;
         let (delegate, outcome) =
-            api.dids.create_delegate(&did, kind, validity, request.options.parties()).await?;
+            dids.create_delegate(&did, kind, validity, request.options.parties()).await?;
         let mut state = did_state(&did, Some(&outcome));
         state["didRegistrationMetadata"]["delegate"] = json!(delegate);
         Ok(state)
@@ -110,9 +112,9 @@ pub(super) struct EthrSubmission {
     (status = 400, description = "`didState.reason` says why it failed.", body = ApiError),
 ))]
 pub(super) async fn submit_ethr_change(
-    State(api): State<Api>,
+    State(dids): State<Arc<Dids>>,
     JsonBody(request): JsonBody<EthrSubmission, MAX_BODY_BYTES>,
 ) -> Response {
-    let outcome = api.dids.submit_ethr(&request.signed_change, &request.payer).await;
+    let outcome = dids.submit_ethr(&request.signed_change, &request.payer).await;
     answer(StatusCode::OK, None, outcome.map(|outcome| did_state(&request.signed_change.did, Some(&outcome))))
 }

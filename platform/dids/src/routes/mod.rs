@@ -24,26 +24,28 @@ const TAG: &str = "DIDs";
 /// A whole document, and room for what goes with it.
 const MAX_BODY_BYTES: usize = 2 * crate::draft::MAX_DOCUMENT_BYTES;
 
-#[derive(Clone)]
-struct Api {
-    dids: Arc<Dids>,
-    mode: Mode,
-}
-
-/// The routes for the backend. `mode` is that of a resolution that names none.
-pub fn api_routes(dids: Arc<Dids>, mode: Mode) -> OpenApiRouter {
+/// The routes that resolve and list. `mode` says where, unless a request does.
+pub fn resolver_routes(dids: Arc<Dids>, mode: Mode) -> OpenApiRouter {
     OpenApiRouter::new()
-        .routes(routes!(resolver::resolve_did, registrar::delete_did))
-        .routes(routes!(resolver::list_dids, registrar::create_identifier))
+        .routes(routes!(resolver::resolve_did))
+        .routes(routes!(resolver::list_dids))
         .routes(routes!(resolver::list_did_methods))
         .routes(routes!(resolver::read_did_properties))
+        .with_state(resolver::Api { dids, mode })
+}
+
+/// The routes that change DIDs. Their caller can add keys, and spend the ether of managed accounts.
+pub fn registrar_routes(dids: Arc<Dids>) -> OpenApiRouter {
+    OpenApiRouter::new()
+        .routes(routes!(registrar::create_identifier))
+        .routes(routes!(registrar::delete_did))
         .routes(routes!(registrar::create_did))
         .routes(routes!(registrar::update_did))
         .routes(routes!(registrar::deactivate_did))
         .routes(routes!(ethr::change_ethr_did))
         .routes(routes!(ethr::create_ethr_delegate))
         .routes(routes!(ethr::submit_ethr_change))
-        .with_state(Api { dids, mode })
+        .with_state(dids)
 }
 
 /// Our error, with the members that DIF's clients look for beside its own.

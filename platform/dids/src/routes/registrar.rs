@@ -1,5 +1,7 @@
 //! DIF's DID Registration, in its internal secret mode: keys are made and kept here.
 
+use std::sync::Arc;
+
 use attesta_base::codes::MALFORMED;
 use attesta_base::json::Object;
 use attesta_base::{Refusal, Result};
@@ -14,8 +16,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{Api, MAX_BODY_BYTES, TAG, did_url_in, error_with};
-use crate::{EthrOutcome, ManagedDid, Mode, NewDid, NewKey, Operation, Update, refused};
+use super::{MAX_BODY_BYTES, TAG, did_url_in, error_with};
+use crate::{Dids, EthrOutcome, ManagedDid, Mode, NewDid, NewKey, Operation, Update, refused};
 
 type Body = JsonBody<Registration, MAX_BODY_BYTES>;
 
@@ -78,11 +80,11 @@ struct Options {
     ),
 )]
 pub(super) async fn create_did(
-    State(api): State<Api>,
+    State(dids): State<Arc<Dids>>,
     query: Parameters,
     JsonBody(request): Body,
 ) -> Response {
-    answer(StatusCode::CREATED, request.job_id.clone(), api.create(query.get("method"), request).await)
+    answer(StatusCode::CREATED, request.job_id.clone(), create(&dids, query.get("method"), request).await)
 }
 
 /// Create a DID, at the address that Sphereon's clients use
@@ -94,11 +96,11 @@ pub(super) async fn create_did(
     ),
 )]
 pub(super) async fn create_identifier(
-    State(api): State<Api>,
+    State(dids): State<Arc<Dids>>,
     query: Parameters,
     JsonBody(request): Body,
 ) -> Response {
-    answer(StatusCode::OK, request.job_id.clone(), api.create(query.get("method"), request).await)
+    answer(StatusCode::OK, request.job_id.clone(), create(&dids, query.get("method"), request).await)
 }
 
 /// Update a DID
@@ -106,8 +108,8 @@ pub(super) async fn create_identifier(
     (status = 200, description = "`didState` has the new document.", body = Object),
     (status = 400, description = "Nothing was changed; `didState.reason` says why.", body = ApiError),
 ))]
-pub(super) async fn update_did(State(api): State<Api>, JsonBody(request): Body) -> Response {
-    answer(StatusCode::OK, request.job_id.clone(), api.update(request).await)
+pub(super) async fn update_did(State(dids): State<Arc<Dids>>, JsonBody(request): Body) -> Response {
+    answer(StatusCode::OK, request.job_id.clone(), update(&dids, request).await)
 }
 
 /// Deactivate a DID
@@ -117,8 +119,8 @@ pub(super) async fn update_did(State(api): State<Api>, JsonBody(request): Body) 
     (status = 200, description = "It is deactivated, or its transaction is pending.", body = Object),
     (status = 400, description = "Nothing was changed; `didState.reason` says why.", body = ApiError),
 ))]
-pub(super) async fn deactivate_did(State(api): State<Api>, JsonBody(request): Body) -> Response {
-    answer(StatusCode::OK, request.job_id.clone(), api.deactivate(request).await)
+pub(super) async fn deactivate_did(State(dids): State<Arc<Dids>>, JsonBody(request): Body) -> Response {
+    answer(StatusCode::OK, request.job_id.clone(), deactivate(&dids, request).await)
 }
 
 /// Erase a managed DID with its keys
@@ -130,8 +132,8 @@ pub(super) async fn deactivate_did(State(api): State<Api>, JsonBody(request): Bo
         (status = 404, description = "It is not managed.", body = ApiError),
     ),
 )]
-pub(super) async fn delete_did(State(api): State<Api>, uri: Uri) -> Result<Json<Value>, ApiError> {
-    api.dids.delete(&did_url_in(&uri)?).await.map_err(|refusal| {
+pub(super) async fn delete_did(State(dids): State<Arc<Dids>>, uri: Uri) -> Result<Json<Value>, ApiError> {
+    dids.delete(&did_url_in(&uri)?).await.map_err(|refusal| {
         ApiError::new(
             if refusal.is(DID_NOT_FOUND) { StatusCode::NOT_FOUND } else { status_of(&refusal) },
             refusal,
@@ -140,57 +142,49 @@ pub(super) async fn delete_did(State(api): State<Api>, uri: Uri) -> Result<Json<
     Ok(Json(json!({})))
 }
 
-impl Api {
-    async fn create(&self, method: Option<&str>, mut request: Registration) -> Result<Value> {
-        let options = request.options(&["reason", "payer", "didDocumentOperation"])?;
-        let named = request.did.as_deref().map(attesta_did::method_name).transpose()?;
-        let method = method.map(|method| method.trim_start_matches("did:")).or(named);
-        let method = method.ok_or_else(|| MALFORMED.refuse("`method` is missing"))?.to_owned();
-        DID_METHOD_UNSUPPORTED.require_equal(
-            "the method of `did`",
-            method.as_str(),
-            named.unwrap_or(&method),
-        )?;
-        let document = match request.documents()?.as_slice() {
-            [] => Object::new(),
-            [document] => document.clone(),
-            _ => return Err(MALFORMED.refuse("`didDocument` must be one document")),
-        };
-        let Options { alias, role, keys, path, network, .. } = options;
-        let new = NewDid { did: request.did, path, network, alias, role, keys, document };
-        self.state_of(self.dids.create(&method, new).await?, None).await
-    }
+async fn create(dids: &Dids, method: Option<&str>, mut request: Registration) -> Result<Value> {
+    let options = request.options(&["reason", "payer", "didDocumentOperation"])?;
+    let named = request.did.as_deref().map(attesta_did::method_name).transpose()?;
+    let method = method.map(|method| method.trim_start_matches("did:")).or(named);
+    let method = method.ok_or_else(|| MALFORMED.refuse("`method` is missing"))?.to_owned();
+    DID_METHOD_UNSUPPORTED.require_equal("the method of `did`", method.as_str(), named.unwrap_or(&method))?;
+    let document = match request.documents()?.as_slice() {
+        [] => Object::new(),
+        [document] => document.clone(),
+        _ => return Err(MALFORMED.refuse("`didDocument` must be one document")),
+    };
+    let Options { alias, role, keys, path, network, .. } = options;
+    let new = NewDid { did: request.did, path, network, alias, role, keys, document };
+    state_of(dids, dids.create(&method, new).await?, None).await
+}
 
-    async fn update(&self, mut request: Registration) -> Result<Value> {
-        let Options { alias, role, keys, .. } = request.options(&["path", "network", "reason", "payer"])?;
-        let documents = request.documents()?;
-        let usual = || documents.iter().take(1).map(|_| Operation::Set).collect();
-        let operations = request.did_document_operation.take().unwrap_or_else(usual);
-        MALFORMED.require_equal("the number of documents", operations.len(), documents.len())?;
-        let update =
-            Update { operations: operations.into_iter().zip(documents).collect(), keys, alias, role };
-        self.state_of(self.dids.update(request.did()?, update).await?, None).await
-    }
+async fn update(dids: &Dids, mut request: Registration) -> Result<Value> {
+    let Options { alias, role, keys, .. } = request.options(&["path", "network", "reason", "payer"])?;
+    let documents = request.documents()?;
+    let usual = || documents.iter().take(1).map(|_| Operation::Set).collect();
+    let operations = request.did_document_operation.take().unwrap_or_else(usual);
+    MALFORMED.require_equal("the number of documents", operations.len(), documents.len())?;
+    let update = Update { operations: operations.into_iter().zip(documents).collect(), keys, alias, role };
+    state_of(dids, dids.update(request.did()?, update).await?, None).await
+}
 
-    async fn deactivate(&self, mut request: Registration) -> Result<Value> {
-        let options =
-            request.options(&["alias", "role", "keys", "path", "network", "didDocumentOperation"])?;
-        let (reason, payer) = (options.reason.as_deref(), options.payer.as_deref());
-        let (managed, outcome) = self.dids.deactivate(request.did()?, reason, payer).await?;
-        self.state_of(managed, outcome).await
-    }
+async fn deactivate(dids: &Dids, mut request: Registration) -> Result<Value> {
+    let options = request.options(&["alias", "role", "keys", "path", "network", "didDocumentOperation"])?;
+    let (reason, payer) = (options.reason.as_deref(), options.payer.as_deref());
+    let (managed, outcome) = dids.deactivate(request.did()?, reason, payer).await?;
+    state_of(dids, managed, outcome).await
+}
 
-    async fn state_of(&self, managed: ManagedDid, outcome: Option<EthrOutcome>) -> Result<Value> {
-        let mut state = did_state(&managed.did, outcome.as_ref());
-        state["didRegistrationMetadata"]["managed"] = json!(managed);
-        // The change is made, so a node that fails now costs only the document.
-        if let Ok(resolution) = self.dids.resolve(&managed.did, Mode::Local, Version::Latest).await {
-            let mut result = resolution.to_json();
-            state["didState"]["didDocument"] = result["didDocument"].take();
-            state["didDocumentMetadata"] = result["didDocumentMetadata"].take();
-        }
-        Ok(state)
+async fn state_of(dids: &Dids, managed: ManagedDid, outcome: Option<EthrOutcome>) -> Result<Value> {
+    let mut state = did_state(&managed.did, outcome.as_ref());
+    state["didRegistrationMetadata"]["managed"] = json!(managed);
+    // The change is made, so a node that fails now costs only the document.
+    if let Ok(resolution) = dids.resolve(&managed.did, Mode::Local, Version::Latest).await {
+        let mut result = resolution.to_json();
+        state["didState"]["didDocument"] = result["didDocument"].take();
+        state["didDocumentMetadata"] = result["didDocumentMetadata"].take();
     }
+    Ok(state)
 }
 
 impl Registration {

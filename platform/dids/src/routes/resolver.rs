@@ -1,5 +1,7 @@
 //! Resolving and listing.
 
+use std::sync::Arc;
+
 use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED, UNSUPPORTED};
 use attesta_base::{Refusal, Result};
 use attesta_did::codes::{DID_INVALID, DID_METHOD_UNSUPPORTED, DID_NOT_FOUND};
@@ -11,8 +13,8 @@ use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::{Value, json};
 
-use super::{Api, TAG, did_url_in, error_with};
-use crate::{Filter, Page};
+use super::{TAG, did_url_in, error_with};
+use crate::{Dids, Filter, Mode, Page};
 
 const DEFAULT_PAGE: usize = 100;
 
@@ -27,6 +29,13 @@ const REPRESENTATIONS: [(&str, &str, bool); 8] = [
     ("application/*", "application/json", false),
     ("*/*", "application/json", false),
 ];
+
+#[derive(Clone)]
+pub(super) struct Api {
+    pub dids: Arc<Dids>,
+    /// That of a resolution that names none.
+    pub mode: Mode,
+}
 
 /// Resolve a DID
 ///

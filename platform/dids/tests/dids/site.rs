@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use attesta_config::Folder;
-use attesta_dids::{Dids, Mode, api_routes, hosting_routes};
+use attesta_dids::{Dids, Mode, hosting_routes, registrar_routes, resolver_routes};
 use attesta_resolver::Resolver;
 use attesta_store::Stores;
 use attesta_web::{Auth, Platform, Routes, Scope};
@@ -29,7 +29,8 @@ impl Site {
         let platform = Platform::in_memory(Folder::new("."), "http://127.0.0.1:1".parse().unwrap()).unwrap();
         let dids = Arc::new(Dids::new(&platform, Resolver::without_settings(platform.outbound.clone())));
         let routes = Routes::new(Scope::Issuer).public(hosting_routes(dids.clone()));
-        let routes = routes.backend(api_routes(dids.clone(), Mode::Hybrid));
+        let routes = routes.backend(resolver_routes(dids.clone(), Mode::Hybrid));
+        let routes = routes.backend(registrar_routes(dids.clone()));
         Self {
             dids,
             stores: platform.stores.clone(),
