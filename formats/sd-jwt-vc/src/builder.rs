@@ -11,8 +11,7 @@ use attesta_crypto::jws;
 use serde_json::{Value, json};
 
 use crate::conceal::conceal;
-use crate::disclosure::HASH_ALGORITHM;
-use crate::token::{NEVER_DISCLOSABLE, require_disclosable};
+use crate::disclosure::{HASH_ALGORITHM, NEVER_DISCLOSABLE, require_disclosable};
 
 /// The `typ` of the issuer-signed JWT. A verifier takes both.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
@@ -126,7 +125,11 @@ impl<'a> Builder<'a> {
             return Err(MALFORMED.refuse(format!("SD-JWT VC reserves the claim name `{name}`")));
         }
         let paths: Vec<&[Segment]> = self.disclosable.iter().map(ClaimPath::segments).collect();
-        paths.iter().filter_map(|path| path.first()).try_for_each(require_disclosable)?;
+        for path in &paths {
+            if let [Segment::Key(name), ..] = path {
+                require_disclosable(name)?;
+            }
+        }
 
         let header = self.header();
         let mut payload = self.registered_claims()?;

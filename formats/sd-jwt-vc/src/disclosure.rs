@@ -7,11 +7,14 @@ use std::mem;
 use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED};
 use attesta_base::json::{self, MAX_DEPTH, Object};
 use attesta_base::{Refusal, Result, b64};
-use attesta_credential::Segment;
 use attesta_crypto::hash::HashAlgorithm;
-use serde_json::Value;
+use serde_json::{Value, map};
 
-use crate::codes::{DISCLOSURE_COLLISION, DISCLOSURE_INVALID, DISCLOSURE_REPEATED, DISCLOSURE_UNREFERENCED};
+use crate::codes::{
+    CLAIM_NOT_DISCLOSABLE, DISCLOSURE_COLLISION, DISCLOSURE_INVALID, DISCLOSURE_REPEATED,
+    DISCLOSURE_UNREFERENCED,
+};
+use crate::layout::Trace;
 
 /// The most disclosures in one SD-JWT. A national identity credential has about thirty.
 pub const MAX_DISCLOSURES: usize = 4096;
@@ -23,6 +26,14 @@ pub(crate) const ELEMENT: &str = "...";
 /// The claim that names the digests' algorithm.
 pub(crate) const HASH_ALGORITHM: &str = "_sd_alg";
 
+/// The claims that SD-JWT VC keeps out of disclosures, with all below them, since a holder could
+/// otherwise withhold them. `_sd_alg` is needed before any disclosure can be read.
+pub(crate) const NEVER_DISCLOSABLE: [&str; 9] =
+    ["iss", "nbf", "exp", "cnf", "vct", "vct#integrity", "aka_vcts", "status", HASH_ALGORITHM];
+
+/// The depth of the payload's own members.
+const TOP: usize = 1;
+
 /// The base64url digest of a disclosure, a presentation or a transaction, taken over the text as sent.
 pub(crate) fn digest(hash: HashAlgorithm, text: impl AsRef<[u8]>) -> String {
     b64::encode(hash.digest(text))
@@ -32,49 +43,21 @@ pub(crate) fn too_many() -> Refusal {
     LIMIT_EXCEEDED.refuse(format!("the SD-JWT is past the limit of {MAX_DISCLOSURES} disclosures"))
 }
 
-/// Which disclosure gave which claim: the shape of the processed payload, without the branches in
-/// which nothing was disclosed.
-#[derive(Clone, Default)]
-pub(crate) struct Layout {
-    /// The position of the disclosure that gave this claim.
-    disclosure: Option<usize>,
-    children: HashMap<Segment, Layout>,
-}
-
-impl Layout {
-    /// The steps below which something was disclosed.
-    pub(crate) fn steps(&self) -> impl Iterator<Item = &Segment> {
-        self.children.keys()
+/// Refuses a top-level claim that is one of [`NEVER_DISCLOSABLE`].
+pub(crate) fn require_disclosable(name: &str) -> Result<()> {
+    if !NEVER_DISCLOSABLE.contains(&name) {
+        return Ok(());
     }
-
-    pub(crate) fn has_disclosure(&self, path: &[Segment]) -> bool {
-        path.iter().try_fold(self, |at, step| at.children.get(step)).is_some_and(|at| at.disclosure.is_some())
-    }
-
-    /// Marks the disclosures on the way to a claim, and all below it.
-    pub(crate) fn choose(&self, path: &[Segment], chosen: &mut [bool]) {
-        if let Some(mark) = self.disclosure.and_then(|position| chosen.get_mut(position)) {
-            *mark = true;
-        }
-        match path.split_first() {
-            Some((step, rest)) => self.children.get(step).into_iter().for_each(|it| it.choose(rest, chosen)),
-            None => self.children.values().for_each(|child| child.choose(&[], chosen)),
-        }
-    }
-
-    fn attach(&mut self, step: impl Into<Segment>, child: Self) {
-        if child.disclosure.is_some() || !child.children.is_empty() {
-            self.children.insert(step.into(), child);
-        }
-    }
+    Err(CLAIM_NOT_DISCLOSABLE
+        .refuse(format!("neither `{name}` nor a part of it may be selectively disclosable")))
 }
 
 /// Turns an issuer-signed payload into the processed payload, in place.
-pub(crate) fn process<'a>(
+pub(crate) fn process<'a, T: Trace>(
     payload: &mut Object,
     disclosures: impl Iterator<Item = &'a str>,
     hash: HashAlgorithm,
-) -> Result<Layout> {
+) -> Result<T> {
     let mut pool = Pool { by_digest: HashMap::with_capacity(32) };
     for (position, text) in disclosures.enumerate() {
         let disclosure = Disclosure { position, text };
@@ -82,11 +65,11 @@ pub(crate) fn process<'a>(
             return Err(DISCLOSURE_REPEATED.refuse(format!("{disclosure} repeats an earlier one")));
         }
     }
-    let layout = pool.object(payload, 1)?;
+    let trace = pool.object(payload, TOP)?;
     // Step 5.
     match pool.by_digest.into_values().flatten().min_by_key(|left| left.position) {
         Some(left) => Err(DISCLOSURE_UNREFERENCED.refuse(format!("the issuer signed no digest of {left}"))),
-        None => Ok(layout),
+        None => Ok(trace),
     }
 }
 
@@ -96,7 +79,7 @@ struct Pool<'a> {
 }
 
 impl<'a> Pool<'a> {
-    fn value(&mut self, value: &mut Value, depth: usize) -> Result<Layout> {
+    fn value<T: Trace>(&mut self, value: &mut Value, depth: usize) -> Result<T> {
         match value {
             // Each disclosure is bounded by itself, but they can be chained.
             Value::Object(_) | Value::Array(_) if depth >= MAX_DEPTH => Err(LIMIT_EXCEEDED.refuse(format!(
@@ -104,12 +87,12 @@ impl<'a> Pool<'a> {
             ))),
             Value::Object(members) => self.object(members, depth + 1),
             Value::Array(items) => self.array(items, depth + 1),
-            _ => Ok(Layout::default()),
+            _ => Ok(T::default()),
         }
     }
 
     /// Step 3.c.ii.
-    fn object(&mut self, members: &mut Object, depth: usize) -> Result<Layout> {
+    fn object<T: Trace>(&mut self, members: &mut Object, depth: usize) -> Result<T> {
         let digests = match members.shift_remove(DIGESTS) {
             None => Vec::new(),
             Some(Value::Array(digests)) => digests,
@@ -118,9 +101,16 @@ impl<'a> Pool<'a> {
         if members.contains_key(ELEMENT) {
             return Err(MALFORMED.refuse("`...` is not the only member of an array element"));
         }
-        let mut layout = Layout::default();
+        let mut trace = T::default();
+        let mut note = |name: &str, below: T| -> Result<()> {
+            if depth == TOP && below.any() {
+                require_disclosable(name)?;
+            }
+            trace.attach(name, below);
+            Ok(())
+        };
         for (name, value) in members.iter_mut() {
-            layout.attach(name.as_str(), self.value(value, depth)?);
+            note(name, self.value(value, depth)?)?;
         }
         let found = digests.into_iter().filter_map(|digest| self.take(digest).transpose());
         let mut disclosures = found.collect::<Result<Vec<_>>>()?;
@@ -128,33 +118,34 @@ impl<'a> Pool<'a> {
         disclosures.sort_unstable_by_key(|disclosure| disclosure.position);
         for disclosure in disclosures {
             let (name, mut value) = disclosure.member()?;
-            if members.contains_key(&name) {
+            let map::Entry::Vacant(member) = members.entry(name) else {
                 return Err(DISCLOSURE_COLLISION
                     .refuse(format!("{disclosure} names a claim that its object already has")));
-            }
-            let below = self.value(&mut value, depth)?;
-            layout.attach(name.as_str(), Layout { disclosure: Some(disclosure.position), ..below });
-            members.insert(name, value);
+            };
+            note(member.key(), self.value::<T>(&mut value, depth)?.disclosed_by(disclosure.position))?;
+            member.insert(value);
         }
-        Ok(layout)
+        Ok(trace)
     }
 
     /// Steps 3.c.iii and 3.d.
-    fn array(&mut self, items: &mut Vec<Value>, depth: usize) -> Result<Layout> {
-        let mut layout = Layout::default();
+    fn array<T: Trace>(&mut self, items: &mut Vec<Value>, depth: usize) -> Result<T> {
+        let mut trace = T::default();
         let signed = mem::replace(items, Vec::with_capacity(items.len()));
         for mut item in signed {
-            let mut position = None;
             let placeholder = item.as_object_mut().filter(|members| members.len() == 1);
-            if let Some(digest) = placeholder.and_then(|members| members.swap_remove(ELEMENT)) {
-                let Some(disclosure) = self.take(digest)? else { continue };
-                (item, position) = (disclosure.element()?, Some(disclosure.position));
-            }
-            let below = self.value(&mut item, depth)?;
-            layout.attach(items.len(), Layout { disclosure: position, ..below });
+            let below = match placeholder.and_then(|members| members.swap_remove(ELEMENT)) {
+                None => self.value(&mut item, depth)?,
+                Some(digest) => {
+                    let Some(disclosure) = self.take(digest)? else { continue };
+                    item = disclosure.element()?;
+                    self.value::<T>(&mut item, depth)?.disclosed_by(disclosure.position)
+                }
+            };
+            trace.attach(items.len(), below);
             items.push(item);
         }
-        Ok(layout)
+        Ok(trace)
     }
 
     /// Steps 3.c.i and 4.

@@ -11,8 +11,8 @@ use attesta_credential::{
 use attesta_crypto::{KeySet, PublicKey, SigningKey};
 use serde_json::Value;
 
-use crate::disclosure::Layout;
 use crate::key_binding::{self, Confirmation};
+use crate::layout::Layout;
 use crate::token::{self, IssuerJwt, Parts};
 
 /// An SD-JWT VC as it was issued, with all its disclosures.
@@ -76,7 +76,7 @@ impl Held {
     /// did not make selectively disclosable.
     pub fn revealed(&self, paths: &[ClaimPath]) -> Result<Value> {
         let (payload, disclosures) = (self.jwt.jws.dangerous_payload().clone(), self.disclosures_for(paths)?);
-        let (view, _) = token::open(payload, self.jwt.jws.algorithm(), &disclosures, self.jwt.hash)?;
+        let (view, _) = token::open::<bool>(payload, self.jwt.jws.algorithm(), &disclosures, self.jwt.hash)?;
         Ok(view.into_claims())
     }
 

@@ -38,6 +38,7 @@ mod conceal;
 mod disclosure;
 mod held;
 mod key_binding;
+mod layout;
 mod presentation;
 mod token;
 

@@ -4,20 +4,15 @@ use attesta_base::Result;
 use attesta_base::codes::{MALFORMED, UNSUPPORTED};
 use attesta_base::json::{Members, Object};
 use attesta_credential::codes::ISSUER_SIGNATURE_INVALID;
-use attesta_credential::{Checks, CredentialView, Format, IssuerClaim, Segment, StatusReference};
+use attesta_credential::{Checks, CredentialView, Format, IssuerClaim, StatusReference};
 use attesta_crypto::codes::SIGNATURE_INVALID;
 use attesta_crypto::hash::HashAlgorithm;
 use attesta_crypto::{Algorithm, KeySet, jws};
 use serde_json::Value;
 
 use crate::MediaType;
-use crate::codes::CLAIM_NOT_DISCLOSABLE;
-use crate::disclosure::{self, HASH_ALGORITHM, Layout, MAX_DISCLOSURES};
-
-/// The claims that SD-JWT VC keeps out of disclosures, with all below them, since a holder could
-/// otherwise withhold them. `_sd_alg` is needed before any disclosure can be read.
-pub(crate) const NEVER_DISCLOSABLE: [&str; 9] =
-    ["iss", "nbf", "exp", "cnf", "vct", "vct#integrity", "aka_vcts", "status", HASH_ALGORITHM];
+use crate::disclosure::{self, HASH_ALGORITHM, MAX_DISCLOSURES};
+use crate::layout::Trace;
 
 /// `<issuer-signed JWT>~<disclosure>~…~<key binding JWT or nothing>` (RFC 9901 section 4).
 pub(crate) struct Parts<'a> {
@@ -108,15 +103,14 @@ pub(crate) fn verify_signature(jws: jws::Unverified, keys: &KeySet, checks: &Che
 }
 
 /// Applies the disclosures to the issuer's payload, and gives the result as queries see it.
-pub(crate) fn open(
+pub(crate) fn open<T: Trace>(
     mut payload: Object,
     algorithm: Algorithm,
     disclosures: &str,
     hash: HashAlgorithm,
-) -> Result<(CredentialView, Layout)> {
+) -> Result<(CredentialView, T)> {
     payload.shift_remove(HASH_ALGORITHM);
-    let layout = disclosure::process(&mut payload, disclosures.split_terminator('~'), hash)?;
-    layout.steps().try_for_each(require_disclosable)?;
+    let trace = disclosure::process(&mut payload, disclosures.split_terminator('~'), hash)?;
 
     let text = |name| payload.optional_str(name).map(|text| text.map(str::to_owned));
     let (issuer, subject) = (text("iss")?, text("sub")?);
@@ -128,16 +122,7 @@ pub(crate) fn open(
         .with_algorithm(algorithm.name())
         .with_status(status.unwrap_or_default())
         .with_times(issued_at, expires_at);
-    Ok((view, layout))
-}
-
-/// Refuses a path's first step if it leads into one of [`NEVER_DISCLOSABLE`].
-pub(crate) fn require_disclosable(step: &Segment) -> Result<()> {
-    match step {
-        Segment::Key(name) if NEVER_DISCLOSABLE.contains(&name.as_str()) => Err(CLAIM_NOT_DISCLOSABLE
-            .refuse(format!("neither `{name}` nor a part of it may be selectively disclosable"))),
-        _ => Ok(()),
-    }
+    Ok((view, trace))
 }
 
 /// Section 7.1, step 6, as far as time goes.
