@@ -2,13 +2,13 @@
 
 use std::fmt;
 use std::net::IpAddr;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use attesta_base::clock::format_rfc3339;
 use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED};
 use attesta_base::{Refusal, Result, excerpt};
 use attesta_crypto::{PublicKey, hash};
-use url::{Host, Url};
+use url::Url;
 use x509_parser::asn1_rs::Any;
 use x509_parser::extensions::{DistributionPointName, GeneralName, ParsedExtension};
 use x509_parser::prelude::{AttributeTypeAndValue, FromDer, X509Certificate};
@@ -19,6 +19,8 @@ use crate::signature;
 
 /// The largest certificate. Real ones have 500 to 2,500 bytes.
 pub const MAX_CERTIFICATE_BYTES: usize = 16 * 1024;
+/// The longest issuer identifier that a certificate remembers. Longer ones are parsed each time.
+const REMEMBERED_IDENTIFIER_BYTES: usize = 256;
 
 /// A certificate that is well formed. Whether to believe it is for [`Roots`](crate::Roots) to say.
 #[derive(Clone)]
@@ -40,6 +42,8 @@ struct Fields {
     spki: Vec<u8>,
     public_key: Result<PublicKey>,
     extensions: Extensions,
+    /// The first web address that it was found to cover. A signer names the same one in every credential.
+    covered: OnceLock<Box<str>>,
 }
 
 #[derive(Default)]
@@ -83,6 +87,7 @@ impl Certificate {
             spki: parsed.public_key().raw.to_vec(),
             public_key: PublicKey::from_spki_der(parsed.public_key().raw),
             extensions: Extensions::read(&parsed)?,
+            covered: OnceLock::new(),
         })))
     }
 
@@ -203,21 +208,26 @@ impl Certificate {
 
     /// Whether it has this DNS name or IP address.
     pub fn has_host(&self, host: &str) -> bool {
-        let address = host.trim_matches(['[', ']']).parse::<IpAddr>();
-        self.has_dns_name(host) || address.is_ok_and(|address| self.ip_addresses().contains(&address))
+        let address = || host.trim_matches(['[', ']']).parse::<IpAddr>();
+        self.has_dns_name(host) || address().is_ok_and(|address| self.ip_addresses().contains(&address))
     }
 
     /// Whether its alternative names vouch for an issuer identifier: the same URI, or a web address's host.
     pub fn covers(&self, identifier: &str) -> bool {
-        if self.uris().iter().any(|uri| uri == identifier) {
+        if self.0.covered.get().is_some_and(|known| **known == *identifier)
+            || self.uris().iter().any(|uri| uri == identifier)
+        {
             return true;
         }
         let Ok(url) = Url::parse(identifier) else { return false };
         // `https://bank.example@other.example` reads as the bank to a person.
         let plain = matches!(url.scheme(), "https" | "http") && url.username().is_empty();
-        plain
-            && url.password().is_none()
-            && url.host().as_ref().map(Host::to_string).is_some_and(|host| self.has_host(&host))
+        let covered =
+            plain && url.password().is_none() && url.host_str().is_some_and(|host| self.has_host(host));
+        if covered && identifier.len() <= REMEMBERED_IDENTIFIER_BYTES {
+            self.0.covered.get_or_init(|| identifier.into());
+        }
+        covered
     }
 
     /// The subject key identifier.

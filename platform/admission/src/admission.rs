@@ -137,7 +137,7 @@ impl Admission {
             return Err(INTERNAL.refuse("the verified credentials do not match their issuers in number"));
         }
         let mut admitted = Vec::with_capacity(verified.len());
-        for (credential, signer) in verified.into_iter().zip(&signers) {
+        for (credential, signer) in verified.into_iter().zip(signers) {
             let transactions = credential.authorized_transactions().to_vec();
             let credential = self.finish(credential.into_view(), signer, trust, now).await?;
             admitted.push(Admitted { transactions, ..credential });
@@ -150,7 +150,7 @@ impl Admission {
         let (claim, now) = (held.issuer_claim(), checks.now());
         let signer = self.signer(claim, trust, now).await?;
         held.verify(&self.keys_of(&signer, claim, now).await?, &checks.with_algorithms(trust.algorithms))?;
-        self.finish(held.view().clone(), &signer, trust, now).await
+        self.finish(held.view().clone(), signer, trust, now).await
     }
 
     /// The first step alone: the keys of an issuer that is trusted for this credential.
@@ -172,13 +172,13 @@ impl Admission {
     async fn finish(
         &self,
         view: CredentialView,
-        signer: &Signer,
+        signer: Signer,
         trust: &Trust,
         now: i64,
     ) -> Result<Admitted> {
-        let view = signer.endorse(view)?;
-        self.require_good_status(&view, &signer.proof, trust.status, now).await?;
-        Ok(Admitted { view, transactions: Vec::new(), chain: signer.chain().cloned() })
+        let (view, proof) = signer.endorse(view)?;
+        self.require_good_status(&view, &proof, trust.status, now).await?;
+        Ok(Admitted { view, transactions: Vec::new(), chain: proof.into_chain() })
     }
 }
 

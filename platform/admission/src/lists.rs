@@ -86,7 +86,8 @@ impl List {
                 (Err(_), Err(_)) => self.turn.lock().await,
             };
             if is_due() {
-                self.record(self.read(outbound, now).await, now);
+                // Boxed, or every presentation's future would carry the room for a fetch.
+                self.record(Box::pin(self.read(outbound, now)).await, now);
             }
         }
         self.usable(now)

@@ -21,13 +21,12 @@ const NOT_VOUCHED_FOR: [Code; 3] = [CHAIN_UNTRUSTED, ISSUER_UNTRUSTED, ISSUER_NO
 
 /// An issuer that the policy admits for one credential.
 pub(crate) struct Signer {
-    pub(crate) proof: Proof,
+    proof: Proof,
     name: String,
     authorities: Vec<Authority>,
 }
 
 /// What the trust in a signer rests on.
-#[derive(Clone)]
 pub(crate) enum Proof {
     Chain(Certified),
     AllowList(Arc<NamedIssuer>),
@@ -39,9 +38,12 @@ impl Admission {
         let named = || trust.named(claim).map(Signer::named);
         let needs_chain = claim.format() == Format::Mdoc || self.haip && claim.format() == Format::SdJwtVc;
         if claim.chain().is_empty() {
+            if !needs_chain {
+                return named();
+            }
             let problem =
                 format!("a {} credential must carry its signer's certificate chain", claim.format());
-            return if needs_chain { Err(CERTIFICATE_PROFILE.refuse(problem)) } else { named() };
+            return Err(CERTIFICATE_PROFILE.refuse(problem));
         }
         let (certified, lists) = match self.certified(claim, trust, now).await {
             Ok(found) => found,
@@ -112,19 +114,21 @@ impl Signer {
         Self { proof: Proof::AllowList(Arc::clone(issuer)), name: issuer.id.clone(), authorities: Vec::new() }
     }
 
-    pub(crate) fn chain(&self) -> Option<&Arc<ValidatedChain>> {
-        match &self.proof {
-            Proof::Chain(certified) => Some(&certified.chain),
-            Proof::AllowList(_) => None,
-        }
-    }
-
     /// Checks a verified credential against its signer's certificate, and writes in who stands behind it.
-    pub(crate) fn endorse(&self, view: CredentialView) -> Result<CredentialView> {
+    pub(crate) fn endorse(self, view: CredentialView) -> Result<(CredentialView, Proof)> {
         if let (Proof::Chain(certified), Format::Mdoc) = (&self.proof, view.format()) {
             require_own_mdoc(certified, &view)?;
         }
-        Ok(view.with_issuer(Some(self.name.clone())).with_authorities(self.authorities.clone()))
+        Ok((view.with_issuer(Some(self.name)).with_authorities(self.authorities), self.proof))
+    }
+}
+
+impl Proof {
+    pub(crate) fn into_chain(self) -> Option<Arc<ValidatedChain>> {
+        match self {
+            Self::Chain(certified) => Some(certified.chain),
+            Self::AllowList(_) => None,
+        }
     }
 }
 

@@ -62,18 +62,33 @@ pub(super) enum Kind {
     Bitstring { bits: u64 },
 }
 
+impl Wanted<'_> {
+    /// What is believed of one issuer must not be found by another that names the same address.
+    fn cache_key(&self) -> String {
+        let mut key = String::with_capacity(96 + self.uri.len());
+        match self.kind {
+            Kind::Jwt => key.push('j'),
+            Kind::Cwt => key.push('c'),
+            Kind::Bitstring { bits } => key += &bits.to_string(),
+        }
+        key.push(' ');
+        match self.issuer {
+            Proof::AllowList(issuer) => {
+                key.push(':');
+                b64::encode_into(&issuer.id, &mut key);
+            }
+            Proof::Chain(certified) => {
+                b64::encode_into(certified.party.id, &mut key);
+                b64::encode_into(certified.chain.leaf().fingerprint(), &mut key);
+            }
+        }
+        key + " " + self.uri
+    }
+}
+
 impl Admission {
     pub(super) async fn status_list(&self, wanted: Wanted<'_>, now: i64) -> Result<Arc<Believed>> {
-        // What is believed of one issuer must not be found by another that names the same address.
-        let Wanted { uri, kind, issuer } = wanted;
-        let key = match issuer {
-            Proof::AllowList(issuer) => format!("{kind:?} {:?} {uri}", issuer.id),
-            Proof::Chain(certified) => {
-                let signer =
-                    b64::encode([certified.party.id, *certified.chain.leaf().fingerprint()].concat());
-                format!("{kind:?} {signer} {uri}")
-            }
-        };
+        let key = wanted.cache_key();
         self.status_lists.cache.get_or_fetch(&key, now, || Box::pin(self.fetch_list(wanted, now))).await
     }
 

@@ -36,13 +36,14 @@ impl Admission {
                 LIMIT_EXCEEDED.refuse(format!("the credential is past the limit of {MAX_ENTRIES} statuses"))
             );
         }
-        let references: Vec<_> =
-            view.status().iter().filter(|reference| bears_on_validity(reference)).collect();
-        if policy == StatusPolicy::Require && references.is_empty() {
+        if policy == StatusPolicy::Require && !view.status().iter().any(bears_on_validity) {
             return Err(STATUS_MISSING.refuse("the credential has no status, so it could never be revoked"));
         }
         let mut suspension = Ok(());
-        for reference in references {
+        for reference in view.status() {
+            if !bears_on_validity(reference) {
+                continue;
+            }
             match self.status(reference, view.format(), issuer, now).await {
                 Ok(VALID) => {}
                 Ok(REVOKED) => return Err(CREDENTIAL_REVOKED.refuse("the credential has been revoked")),
