@@ -107,8 +107,11 @@ pub(crate) fn read_certificates(folder: &Folder, file: &Path) -> Result<Vec<Cert
 }
 
 pub(crate) fn read_crls(folder: &Folder) -> Result<Vec<Crl>, Problems> {
-    let read =
-        |file: &Path| Crl::parse(&folder.read(file)?).map_err(|refusal| Problem::in_file(file, refusal));
+    let read = |file: &Path| {
+        let bytes = folder.read(file)?;
+        let pem = decode_text("", &bytes).ok().filter(|text| text.contains("-----BEGIN"));
+        Crl::parse(&pem.map_or(bytes, String::into_bytes)).map_err(|refusal| Problem::in_file(file, refusal))
+    };
     let mut problems = Problems::new();
     let crls =
         folder.files(FOLDER, &["crl"])?.iter().filter_map(|(_, file)| problems.keep(read(file))).collect();
