@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use attesta_base::{Refusal, b64};
+use attesta_config::files::{self, Readers};
 use attesta_config::{Folder, Problem, Problems, PublicUrl};
 use attesta_crypto::random;
 use attesta_issuer::IssuerSettings;
 
-use crate::{Outcome, files};
+use crate::Outcome;
 
 /// The name of the settings file in a deployment folder.
 pub const SETTINGS_FILE: &str = "attesta.toml";
@@ -60,8 +61,8 @@ pub fn run(Arguments { dir, public_url }: Arguments) -> Outcome {
 /// Writes what the folder lacks, and changes no file that it has.
 pub fn initialise(dir: &Path, public_url: Option<&PublicUrl>) -> Result<(), Problems> {
     let folder = Folder::new(dir);
-    files::create_folder(folder.root(), files::PUBLIC_FOLDER)?;
-    files::create_folder(&folder.path("data"), files::PRIVATE_FOLDER)?;
+    files::create_folder(folder.root(), Readers::Everyone)?;
+    files::create_folder(&folder.path("data"), Readers::Owner)?;
     attesta_keys::initialise(dir, public_url.map_or("localhost", PublicUrl::host))?;
     attesta_store::create_key(folder.root()).map_err(|refusal| Problem::in_file(folder.root(), refusal))?;
     // The settings are written last and mark the folder as finished: a sample that was removed stays removed.
@@ -70,11 +71,12 @@ pub fn initialise(dir: &Path, public_url: Option<&PublicUrl>) -> Result<(), Prob
         return Ok(());
     }
     for (name, text) in SAMPLES {
-        files::create(&folder.path(name), text, files::PUBLIC)?;
+        files::create(&folder.path(name), text, Readers::Everyone)?;
     }
     let issuer_did = attesta_issuer::issuer_did(&IssuerSettings::default(), &folder)?;
     let text = settings(&issuer_did, public_url).map_err(|cause| Problem::in_file(&settings_file, cause))?;
-    Ok(files::create(&settings_file, &text, files::PRIVATE)?)
+    files::create(&settings_file, &text, Readers::Owner)?;
+    Ok(())
 }
 
 /// The prefix lets secret scanners find a leaked key, and no key starts with a dash.

@@ -5,7 +5,6 @@ mod config;
 mod demo;
 mod deployment;
 mod did;
-mod files;
 mod init;
 mod inspect;
 mod keys;
@@ -37,7 +36,7 @@ enum Command {
     Issuer(service::Arguments),
     /// Validate settings, keys, queries and credential configurations without serving
     Check(check::Arguments),
-    /// Print each setting that is set, with its source; secrets are masked
+    /// Print the settings in effect, each with its source; secrets are masked
     Config(config::Arguments),
     /// Back up, restore or migrate the records
     #[command(subcommand)]

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use attesta_base::clock::{Clock, format_rfc3339};
 use attesta_base::codes::MALFORMED;
 use attesta_base::{Secret, json};
+use attesta_config::files::{self, Readers};
 use attesta_config::{Folder, Problem};
 use attesta_crypto::hash::sha256;
 use attesta_outbound::{Outbound, OutboundSettings};
@@ -14,7 +15,6 @@ use serde_json::Value;
 use url::Url;
 
 use crate::deployment::in_section;
-use crate::files;
 
 /// What problems and `attesta config` call this layer. Its URL may hold a secret.
 const NAME: &str = "remote settings";
@@ -96,7 +96,7 @@ impl RemoteSettings {
             fetched_at: Clock::default().now(),
             settings: fetched.settings.clone(),
         };
-        files::replace(&self.copy_path(folder), &serde_json::json!(copy).to_string(), files::PRIVATE)
+        files::replace(&self.copy_path(folder), &serde_json::json!(copy).to_string(), Readers::Owner)
     }
 
     async fn download(&self, outbound: &Outbound) -> attesta_base::Result<Value> {

@@ -4,13 +4,14 @@ use std::io::ErrorKind;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
+use attesta_config::files::{self, Readers};
 use attesta_config::{Environment, Problem, Problems, PublicUrl};
 use tokio::net::TcpListener;
 
 use super::Arguments;
 use crate::deployment::Config;
+use crate::init;
 use crate::service::Kind;
-use crate::{files, init};
 
 const DEFAULT_DIR: &str = "attesta-demo";
 const DEFAULT_PORT: u16 = 8000;
@@ -71,11 +72,14 @@ pub async fn prepare(Arguments { dir, public_url, .. }: &Arguments) -> Result<Co
 fn write_folder(dir: &Path, verifier_url: Option<PublicUrl>) -> Result<(), Problems> {
     // The keys come first, so that they get the host while attesta.toml does not.
     if let Some(url) = verifier_url {
-        files::create_folder(dir, files::PUBLIC_FOLDER)?;
+        files::create_folder(dir, Readers::Everyone)?;
         attesta_keys::initialise(dir, url.host())?;
     }
     init::initialise(dir, None)?;
-    Ok(QUERIES.iter().try_for_each(|(name, text)| files::create(&dir.join(name), text, files::PUBLIC))?)
+    for (name, text) in QUERIES {
+        files::create(&dir.join(name), text, Readers::Everyone)?;
+    }
+    Ok(())
 }
 
 async fn is_taken(part: impl std::fmt::Display, address: SocketAddr) -> bool {

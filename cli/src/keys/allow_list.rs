@@ -1,10 +1,10 @@
 //! A `did:key` or `did:jwk` is its key, so a new key is a new issuer to every verifier.
 
 use attesta_config::Problem;
+use attesta_config::files::{self, Readers};
 use attesta_crypto::PublicKey;
 
 use crate::deployment::{Config, Deployment};
-use crate::files;
 use crate::init::SETTINGS_FILE;
 
 /// Adds the issuer's new DID to the folder's allow-list if the old one is there, and says what is left to do.
@@ -31,8 +31,13 @@ pub fn follow(
     if deployment.folder.is_confined() {
         println!("It is in the tenant's verifier.trust.issuers if the old one was.");
     } else if let Some(text) = text.and_then(|text| with_neighbour(&text, old.did(), new.did())) {
-        files::replace(&file, &text, files::PRIVATE)?;
+        files::replace(&file, &text, Readers::Owner)?;
         println!("It was added to verifier.trust.issuers in {}.", file.display());
+    } else if is_allowed {
+        println!(
+            "Add it to verifier.trust.issuers yourself: that list could not be changed in {}.",
+            file.display()
+        );
     }
     println!("Add it beside the old DID in any query's policy or other verifier that names that one.");
     Ok(())

@@ -24,6 +24,7 @@
 
 mod de;
 mod environment;
+pub mod files;
 mod folder;
 mod held;
 mod layers;

@@ -72,12 +72,20 @@ impl Sources {
         values(self) == values(other)
     }
 
-    fn within(&self, setting: &str) -> impl Iterator<Item = &SetValue> {
-        self.values.iter().filter(move |value| {
-            let rest = value.setting.strip_prefix(setting);
-            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
-        })
+    /// Whether a layer set this setting, a part of it, or a whole section around it in one variable.
+    pub fn covers(&self, setting: &str) -> bool {
+        self.values
+            .iter()
+            .any(|value| is_within(&value.setting, setting) || is_within(setting, &value.setting))
     }
+
+    fn within(&self, setting: &str) -> impl Iterator<Item = &SetValue> {
+        self.values.iter().filter(move |value| is_within(&value.setting, setting))
+    }
+}
+
+fn is_within(setting: &str, outer: &str) -> bool {
+    setting.strip_prefix(outer).is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
 }
 
 fn collect(node: &Node, path: &mut Vec<String>, values: &mut Vec<SetValue>) {

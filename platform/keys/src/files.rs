@@ -1,13 +1,13 @@
 //! Keys and certificates on disk.
 
-use std::fs::{self, OpenOptions};
-use std::io::{self, Write};
+use std::fs;
 use std::path::Path;
 
 use attesta_base::Result;
 use attesta_base::codes::{MALFORMED, UNSUPPORTED};
+use attesta_config::files::{self, Readers};
 use attesta_config::{Folder, Problem, decode_text};
-use attesta_crypto::{PublicKey, SigningKey, random};
+use attesta_crypto::{PublicKey, SigningKey};
 use attesta_trust::Certificate;
 use zeroize::Zeroizing;
 
@@ -103,7 +103,7 @@ pub(crate) fn write_key(
         return write_public(folder, path, &attesta_trust::to_pem("PUBLIC KEY", &der), existing);
     }
     let der = key.to_pkcs8_der().map_err(|refusal| Problem::in_file(path, refusal))?;
-    write(folder, path, &Zeroizing::new(attesta_trust::to_pem("PRIVATE KEY", &der)), 0o600, existing)
+    write(folder, path, &Zeroizing::new(attesta_trust::to_pem("PRIVATE KEY", &der)), Readers::Owner, existing)
 }
 
 pub(crate) fn write_certificates(
@@ -121,7 +121,7 @@ pub(crate) fn write_public(
     text: &str,
     existing: Existing,
 ) -> Result<(), Problem> {
-    write(folder, path, text, 0o644, existing)
+    write(folder, path, text, Readers::Everyone, existing)
 }
 
 pub(crate) fn remove(folder: &Folder, path: &Path) -> Result<(), Problem> {
@@ -132,33 +132,21 @@ pub(crate) fn remove(folder: &Folder, path: &Path) -> Result<(), Problem> {
     Ok(())
 }
 
-/// The file appears whole or not at all, and a key is never readable by others, not even for a moment.
-fn write(folder: &Folder, path: &Path, text: &str, mode: u32, existing: Existing) -> Result<(), Problem> {
-    if let Some(held) = folder.held() {
-        if matches!(existing, Existing::Keep) && folder.has(path) {
-            return Err(Problem::in_file(path, "the file exists already"));
+fn write(
+    folder: &Folder,
+    path: &Path,
+    text: &str,
+    readers: Readers,
+    existing: Existing,
+) -> Result<(), Problem> {
+    let is_written = match (folder.held(), existing) {
+        (Some(_), Existing::Keep) if folder.has(path) => false,
+        (Some(held), _) => {
+            held.insert(path, text);
+            true
         }
-        held.insert(path, text);
-        return Ok(());
-    }
-    let token = random::token().map_err(|refusal| Problem::in_file(path, refusal))?;
-    let temporary = path.with_file_name(format!(".{token}.tmp"));
-    let written = write_new(&temporary, text, mode).and_then(|()| match existing {
-        Existing::Replace => fs::rename(&temporary, path),
-        // Unlike renaming, linking fails if the name is taken. Some file systems have no links.
-        Existing::Keep => fs::hard_link(&temporary, path).or_else(|_| write_new(path, text, mode)),
-    });
-    // It is gone already after a rename.
-    fs::remove_file(&temporary).ok();
-    written.map_err(|error| Problem::in_file(path, format!("the file cannot be written: {error}")))
-}
-
-fn write_new(path: &Path, text: &str, #[cfg_attr(not(unix), allow(unused))] mode: u32) -> io::Result<()> {
-    path.parent().map(fs::create_dir_all).transpose()?;
-    let mut options = OpenOptions::new();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode);
-    let mut file = options.write(true).create_new(true).open(path)?;
-    file.write_all(text.as_bytes())?;
-    file.sync_all()
+        (None, Existing::Keep) => files::create(path, text, readers)?,
+        (None, Existing::Replace) => return files::replace(path, text, readers),
+    };
+    if is_written { Ok(()) } else { Err(Problem::in_file(path, "the file exists already")) }
 }

@@ -5,6 +5,7 @@ mod environment;
 mod files;
 mod layers;
 mod public_url;
+mod writing;
 
 use std::collections::BTreeMap;
 
