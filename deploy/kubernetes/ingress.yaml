@@ -30,3 +30,7 @@ spec:
           - path: /.well-known
             pathType: ImplementationSpecific
             backend: *issuer
+          # The CRL that development certificates name.
+          - path: /ca.crl
+            pathType: ImplementationSpecific
+            backend: *issuer

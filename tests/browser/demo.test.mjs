@@ -218,6 +218,7 @@ test("a tunnel's host gets a folder, certificates and a secure cookie", async (t
   const answer = await fetch(`${site}/api/request?configuration=mdl`, { method: "POST", body: '{"same_device": true}' });
   assert.match(answer.headers.get("set-cookie"), /HttpOnly; SameSite=Lax; Secure$/);
   assert.ok((await answer.json()).browser_uri.startsWith("https://demo.example/verifier/"));
+  assert.equal((await fetch(`${site}/ca.crl`)).headers.get("content-type"), "application/pkix-crl");
 });
 
 test("a service whose port is taken moves, unless the user named that port", async (t) => {

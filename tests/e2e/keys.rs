@@ -140,3 +140,24 @@ fn a_request_goes_to_a_ca_and_its_answer_is_imported() {
     );
     deployment.run(&["check"]).succeeded();
 }
+
+#[tokio::test]
+#[ignore = "needs openssl"]
+async fn the_crl_that_development_certificates_name_is_served_while_the_folder_has_it() {
+    let deployment = Deployment::init();
+    let openssl = |line: &str| {
+        let output = Command::new("openssl").args(line.split(' ')).current_dir(deployment.path("")).output();
+        let output = output.unwrap();
+        String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
+    };
+    assert!(openssl("x509 -in keys/mdoc.pem -noout -text").contains("URI:https://localhost/ca.crl"));
+    for service in [deployment.verifier(), deployment.issuer()] {
+        let answer = service.public().request(reqwest::Method::GET, "/ca.crl").send().await.unwrap();
+        assert_eq!(answer.headers()["content-type"], "application/pkix-crl");
+        deployment.write("served.crl", answer.bytes().await.unwrap());
+        assert!(openssl("crl -inform DER -in served.crl -CAfile keys/ca.pem -noout").contains("verify OK"));
+    }
+    std::fs::remove_file(deployment.path("trust/development-ca.crl")).unwrap();
+    let issuer = deployment.issuer();
+    assert_eq!(issuer.public().get("/ca.crl").await.status, 404);
+}

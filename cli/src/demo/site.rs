@@ -50,8 +50,12 @@ pub fn router(site: &Arc<Site>, services: [(&'static str, Server); 2]) -> Router
     })
 }
 
-/// The first segment, or the one after a well-known name (RFC 8414 section 3.1).
+/// The first segment, or the one after a well-known name (RFC 8414 section 3.1). The certificates name
+/// their CRL at the root.
 fn service_in(path: &str) -> &str {
+    if path == "/ca.crl" {
+        return "issuer";
+    }
     path.split('/').nth(if path.starts_with("/.well-known/") { 3 } else { 1 }).unwrap_or_default()
 }
 

@@ -5,13 +5,17 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use attesta_base::clock::Clock;
-use attesta_config::{Problem, Problems, PublicUrl};
+use attesta_config::{Folder, Problem, Problems, PublicUrl};
 use attesta_issuer::Issuer;
 use attesta_store::Stores;
 use attesta_verifier::Verifier;
 use attesta_web::{Auth, Metrics, Platform, RateLimits, Routes, Shutdown};
 use attesta_webhooks::Webhooks;
 use axum::Router;
+use axum::body::Bytes;
+use axum::http::header::CONTENT_TYPE;
+use axum::routing::get;
+use utoipa_axum::router::OpenApiRouter;
 
 use crate::deployment::{Deployment, Settings, in_section, public_url};
 use crate::tenants::{self, Dispatcher, Tenants};
@@ -39,12 +43,13 @@ impl Kind {
         settings: &Settings,
         platform: &Platform,
     ) -> Result<(Routes, Vec<Problem>), Problems> {
-        match self {
+        let (routes, warnings) = match self {
             Self::Verifier => Verifier::new(&settings.verifier, platform.clone())
                 .map(|verifier| (verifier.routes(), verifier.warnings())),
             Self::Issuer => Issuer::new(&settings.issuer, platform.clone())
                 .map(|issuer| (issuer.routes(), issuer.warnings())),
-        }
+        }?;
+        Ok((with_development_crl(routes, &platform.folder), warnings))
     }
 
     pub fn addresses(self, Settings { verifier, issuer, .. }: &Settings) -> Addresses<'_> {
@@ -54,6 +59,13 @@ impl Kind {
         };
         Addresses { listen, backend_listen, public_url }
     }
+}
+
+/// Wallets that check revocation refuse a certificate whose CRL they cannot fetch.
+fn with_development_crl(routes: Routes, folder: &Folder) -> Routes {
+    let Some(crl) = attesta_keys::development_crl(folder) else { return routes };
+    let answer = ([(CONTENT_TYPE, "application/pkix-crl")], Bytes::from(crl));
+    routes.public(OpenApiRouter::new().route("/ca.crl", get(move || std::future::ready(answer.clone()))))
 }
 
 impl fmt::Display for Kind {

@@ -48,6 +48,12 @@ pub fn initialise_in<'a>(folder: &Folder, host: impl Fn(Role) -> &'a str) -> Res
     Ok(())
 }
 
+/// The development root's CRL in DER, if the folder has it. Its certificates name it as `/ca.crl`.
+pub fn development_crl(folder: &Folder) -> Option<Vec<u8>> {
+    let block = pem::parse(folder.read_text(CRL).ok()?).ok()?;
+    (block.tag() == "X509 CRL").then(|| block.into_contents())
+}
+
 fn create_root(folder: &Folder, root: &KeySettings, host: &str, now: i64) -> Result<(), Problem> {
     let (key_file, root_file) = (folder.path(&root.key), folder.path(&root.chain));
     if folder.has(&key_file) {

@@ -21,7 +21,7 @@ mod review;
 mod role;
 
 pub use certified::{CertifiedKey, KeySettings, load, retired};
-pub use development::{initialise, initialise_in};
+pub use development::{development_crl, initialise, initialise_in};
 pub use files::read_key;
 pub use pkcs11::Pkcs11Settings;
 pub use replacement::{Installed, KeyChoice, Slot};
