@@ -215,6 +215,26 @@ async fn a_wrong_pin_is_tried_once_and_a_mended_one_is_taken_up() {
 }
 
 #[tokio::test]
+#[ignore = "needs softhsm2 and opensc"]
+async fn further_sessions_share_the_first_ones_login() {
+    let deployment = on_token();
+    let spy = format!("/usr/lib/{}-linux-gnu/pkcs11-spy.so", std::env::consts::ARCH);
+    let verifier = deployment
+        .with("ATTESTA_VERIFIER__SIGNING__PKCS11__MODULE", spy)
+        .with("PKCS11SPY", MODULE)
+        .with("PKCS11SPY_OUTPUT", deployment.path("calls").display())
+        .verifier();
+    let (public, target) = (verifier.public(), request_object(&verifier).await);
+    let calls = |name: &str| deployment.read("calls").lines().filter(|line| line.ends_with(name)).count();
+    eventually("a second session", async || {
+        assert!(join_all((0..16).map(|_| public.get(&target))).await.iter().all(|reply| reply.status == 200));
+        (calls("C_OpenSession") > 1).then_some(())
+    })
+    .await;
+    assert_eq!(calls("C_Login"), 1);
+}
+
+#[tokio::test]
 #[ignore = "needs softhsm2"]
 async fn a_token_that_is_out_gives_503_and_its_return_needs_no_restart() {
     let mut scene = Scene::new(on_token());

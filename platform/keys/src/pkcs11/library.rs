@@ -13,7 +13,7 @@ use cryptoki::context::{CInitializeArgs, CInitializeFlags, Pkcs11};
 use cryptoki::error::{Error, RvError};
 use cryptoki::mechanism::Mechanism;
 use cryptoki::object::ObjectHandle;
-use cryptoki::session::{Session, UserType};
+use cryptoki::session::{Session, SessionState, UserType};
 use cryptoki::slot::Slot;
 use cryptoki::types::AuthPin;
 use parking_lot::{Mutex, RwLock};
@@ -22,6 +22,7 @@ use super::{Fault, objects};
 
 /// The least time between two initialisations, and the longest that one waits for calls under way.
 const RESTART_PAUSE: Duration = Duration::from_secs(1);
+const WRONG_PIN: &str = "the PIN is wrong; this process will not try it again";
 
 /// A module has one state for the whole process, so each is loaded once and stays through reloads.
 pub(super) fn at(path: &Path) -> io::Result<Arc<Library>> {
@@ -87,7 +88,11 @@ impl Library {
             let session = self.open(state.running()?, login, Pkcs11::open_ro_session)?;
             sign(Signing { session, keys: HashMap::new() })
         };
-        attempt().or_else(|_| {
+        attempt().or_else(|fault: Fault| {
+            // No initialisation mends a PIN, and it would end the sessions of the module's other tokens.
+            if fault.0 == WRONG_PIN {
+                return Err(fault);
+            }
             self.restart();
             attempt()
         })
@@ -121,19 +126,22 @@ impl Library {
         login: &Login,
         open: fn(&Pkcs11, Slot) -> Result<Session, Error>,
     ) -> Result<Session, Fault> {
-        const WRONG_PIN: &str = "the PIN is wrong; this process will not try it again";
         // One at a time, so that a wrong PIN costs one try and not one for each thread.
         let mut refused = self.refused.lock();
         if refused.contains(&login.fingerprint()) {
             return Err(WRONG_PIN.into());
         }
         let slot = slot_of(module, &login.label)?;
+        let session = open(module, slot)?;
+        // All of a process's sessions with a token share one login, and C_Login is not to be repeated.
+        if matches!(session.get_session_info()?.session_state(), SessionState::RoUser | SessionState::RwUser)
+        {
+            return Ok(session);
+        }
         if module.get_token_info(slot)?.user_pin_final_try() {
             return Err("one more wrong PIN would lock it; log in once with the token's own tools".into());
         }
-        let session = open(module, slot)?;
         match session.login(UserType::User, Some(&AuthPin::from(login.pin.expose()))) {
-            // All of a process's sessions with a token share one login.
             Ok(()) | Err(Error::Pkcs11(RvError::UserAlreadyLoggedIn, _)) => Ok(session),
             Err(Error::Pkcs11(RvError::PinIncorrect | RvError::PinInvalid | RvError::PinLenRange, _)) => {
                 refused.push(login.fingerprint());
