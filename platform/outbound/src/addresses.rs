@@ -4,7 +4,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::{IpNet, Ipv4Net, Ipv6Net};
 
-/// IANA's special-purpose blocks that are not globally reachable (RFC 6890), and multicast.
+/// IANA's special-purpose blocks that are not globally reachable (RFC 6890), and multicast. The few
+/// reachable addresses within a block are of anycast protocols, and host no web server.
 const SPECIAL_V4: [Ipv4Net; 15] = [
     v4([0, 0, 0, 0], 8),
     v4([10, 0, 0, 0], 8),
@@ -83,7 +84,9 @@ mod tests {
             127.255.255.255 168.63.129.16 169.254.0.0 169.254.255.255 172.16.0.0 172.31.255.255 192.0.0.8
             192.0.2.1 192.88.99.1 192.168.0.0 192.168.255.255 198.18.0.0 198.19.255.255 198.51.100.1
             203.0.113.1 224.0.0.1 240.0.0.1 255.255.255.255 :: ::1 100::1 fc00::1 fdff::1 fe80::1 fec0::1
-            ff02::1 2001:db8::1 3fff::1 5f00::1";
+            ff02::1 2001:db8::1 3fff::1 5f00::1 192.0.0.0 192.0.0.255 192.0.2.255 192.88.99.2 198.51.100.255
+            203.0.113.255 100:0:0:1::1 2001:: 2001:2::1 2001:10::1 2001:1ff:ffff:: 2001:db8:ffff::
+            2002:ffff:: 3fff:fff:ffff::";
         assert_eq!(allowed(false, &[], special), [""; 0]);
     }
 
@@ -91,7 +94,9 @@ mod tests {
     fn their_public_neighbours_are_allowed() {
         let public = "1.0.0.0 9.255.255.255 11.0.0.0 100.63.255.255 100.128.0.0 126.255.255.255 128.0.0.0
             169.253.255.255 169.255.0.0 172.15.255.255 172.32.0.0 192.167.255.255 192.169.0.0 198.17.255.255
-            198.20.0.0 223.255.255.255 2001:200::1 2003::1 2a00::1 ::ffff:11.0.0.1 64:ff9b::11.0.0.1";
+            198.20.0.0 223.255.255.255 2001:200::1 2003::1 2a00::1 ::ffff:11.0.0.1 64:ff9b::11.0.0.1
+            192.0.1.0 192.0.3.0 192.88.98.255 192.88.100.0 198.51.99.255 198.51.101.0 203.0.112.255
+            203.0.114.0 2001:db7:ffff:: 2001:db9:: 3ffe:ffff:: 3fff:1000::";
         assert_eq!(allowed(false, &[], public), public.split_whitespace().collect::<Vec<_>>());
     }
 

@@ -22,7 +22,7 @@ mod transport;
 
 pub use cache::Cache;
 pub use client::Outbound;
-pub use request::{DEFAULT_MAX_BYTES, Request};
+pub use request::Request;
 pub use response::Response;
 pub use settings::OutboundSettings;
 

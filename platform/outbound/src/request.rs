@@ -16,7 +16,7 @@ use crate::codes::{FETCH_FAILED, URL_NOT_ALLOWED};
 use crate::{Outbound, Response};
 
 /// The size limit of an answer, unless the request sets its own. Metadata takes tens of kilobytes.
-pub const DEFAULT_MAX_BYTES: usize = 1 << 20;
+const DEFAULT_MAX_BYTES: usize = 1 << 20;
 const MAX_REDIRECTS: usize = 3;
 
 /// A request that is being put together. A mistake in it is reported by [`Request::send`].

@@ -43,11 +43,6 @@ enum Mode {
 }
 
 impl Callback {
-    /// Whether any part of `verified_data` is to be sent.
-    pub fn wants_verified_data(&self) -> bool {
-        !self.modes().is_empty()
-    }
-
     pub(crate) fn wants(&self, status: &str) -> bool {
         self.status.as_ref().is_none_or(|wanted| wanted.is_empty() || wanted.iter().any(|one| one == status))
     }
@@ -55,7 +50,7 @@ impl Callback {
     /// Takes from a status answer the verified data that was not asked for. Tells if any is left.
     pub(crate) fn withhold(&self, answer: &mut Value) -> bool {
         let Some(answer) = answer.as_object_mut() else { return false };
-        if !self.wants_verified_data() {
+        if self.modes().is_empty() {
             answer.shift_remove("verified_data");
         }
         let Some(Value::Object(data)) = answer.get_mut("verified_data") else { return false };
