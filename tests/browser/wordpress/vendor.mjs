@@ -4,7 +4,7 @@
 import http from "node:http";
 import { text } from "node:stream/consumers";
 
-import { listen, REQUESTS } from "./support.mjs";
+import { listen, REQUESTS } from "../support.mjs";
 
 export const CLIENT = { client_id: "shop:1", client_secret: "s3cret+/%41 &" };
 
