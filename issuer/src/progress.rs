@@ -1,7 +1,6 @@
 //! An offer's progress for the browser, and its status as events for the backend.
 
 use attesta_base::{Refusal, b64};
-use attesta_crypto::hash;
 use attesta_web::ApiError;
 use attesta_web::progress::{self, Progress, Reason, Snapshot, Wait};
 use axum::http::StatusCode;
@@ -50,7 +49,7 @@ impl Service {
     /// Derived, so nothing is stored for it. It is no code or token of the wallet's, and is worthless
     /// for a later offer under the same correlation id.
     fn browser_token(&self, Change { key, offer, .. }: &Change) -> Handle {
-        let tag = hash::hmac_sha256(&self.platform.stores.secret("offer browser tokens"), &offer.listed_as);
+        let tag = self.browser_secret.sign(&offer.listed_as);
         Handle([key.as_str(), &b64::encode(&tag[..16])].concat())
     }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use attesta_base::Result;
 use attesta_config::Problems;
 use attesta_credential::Checks;
+use attesta_crypto::hash::MacKey;
 use attesta_dids::Dids;
 use attesta_ldp_vc::Contexts;
 use attesta_oid4vci::Version;
@@ -36,7 +37,8 @@ pub struct Service {
     pub published: Published,
     pub nonces: Nonces,
     pub offers: Records<Offer>,
-    pub offer_secret: [u8; 32],
+    pub offer_secret: MacKey,
+    pub browser_secret: MacKey,
     pub allocator: Allocator,
     pub signed_lists: SignedLists,
     pub status_changes: tokio::sync::Mutex<()>,
@@ -83,7 +85,8 @@ impl Service {
             published: Published::default(),
             nonces: Nonces::new(&platform.stores),
             offers: platform.stores.records(),
-            offer_secret: platform.stores.secret("issuer offers"),
+            offer_secret: MacKey::new(&platform.stores.secret("issuer offers")),
+            browser_secret: MacKey::new(&platform.stores.secret("offer browser tokens")),
             allocator: Allocator::default(),
             signed_lists: SignedLists::default(),
             status_changes: tokio::sync::Mutex::default(),

@@ -12,8 +12,8 @@ const KEY_CHARS: usize = 22;
 pub struct OfferKey(String);
 
 impl OfferKey {
-    pub fn of(secret: &[u8; 32], correlation_id: &str) -> Self {
-        Self(b64::encode(&hash::hmac_sha256(secret, correlation_id)[..16]))
+    pub fn of(secret: &hash::MacKey, correlation_id: &str) -> Self {
+        Self(b64::encode(&secret.sign(correlation_id)[..16]))
     }
 
     /// The key that a handle starts with.

@@ -22,7 +22,7 @@ const HEAD_BYTES: usize = 8 + 16;
 const TAG_BYTES: usize = 16;
 
 pub struct Nonces {
-    secret: [u8; 32],
+    secret: hash::MacKey,
     marks: Sessions<Mark>,
 }
 
@@ -37,7 +37,7 @@ impl Stored for Mark {
 
 impl Nonces {
     pub fn new(stores: &Stores) -> Self {
-        Self { secret: stores.secret("issuer nonces"), marks: stores.sessions() }
+        Self { secret: hash::MacKey::new(&stores.secret("issuer nonces")), marks: stores.sessions() }
     }
 
     /// A `c_nonce` that only the wallet of one offer can use, which needs no mark.
@@ -94,7 +94,7 @@ impl Nonces {
     }
 
     fn tag(&self, head: &[u8], purpose: &str) -> [u8; 32] {
-        hash::hmac_sha256(&self.secret, [head, purpose.as_bytes()].concat())
+        self.secret.sign([head, purpose.as_bytes()].concat())
     }
 }
 
