@@ -42,6 +42,7 @@ pub use settings::{
     IssuerSettings, ManagedDidSettings, OidcSettings, PresentationSettings, SignInSettings, WalletSettings,
 };
 pub use signers::issuer_did;
+pub use status::KINDS_NOT_RESTORED;
 
 use crate::service::Service;
 

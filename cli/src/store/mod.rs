@@ -43,7 +43,7 @@ pub async fn run(command: Command) -> Outcome {
             println!("Wrote {rows} rows to {}. It opens only with this store key.", backup.display());
         }
         Command::Restore(WithFile { backup, .. }) => {
-            let rows = stores.restore(backup).await?;
+            let rows = stores.restore(backup, attesta_issuer::KINDS_NOT_RESTORED).await?;
             println!("Restored {rows} rows. Repeat every revocation and suspension made since the backup.");
         }
     }

@@ -18,6 +18,12 @@ use crate::offer::{MAX_ATTEMPTS, contended};
 /// One durable write serves this many credentials.
 const BLOCK: u32 = 256;
 const COUNTER_ID: &str = "current";
+/// A list's number is drawn below this. Counting would repeat the lists that a restore has lost.
+const LIST_NUMBERS: u64 = 1 << 48;
+
+/// The records to leave out when a backup is restored. An old counter of status list entries would give
+/// entries out again (Token Status List 13.3); with none, a new list is begun.
+pub const KINDS_NOT_RESTORED: &[&str] = &[Counter::KIND];
 
 #[derive(Serialize, Deserialize)]
 struct Counter {
@@ -70,8 +76,8 @@ async fn take_block(stores: &Stores) -> Result<Counter> {
         let (last, revision) = stored.map(|stored| (stored.value, stored.revision)).unzip();
         let counter = match last {
             Some(last) if last.spent + BLOCK <= LIST_ENTRIES => Counter { spent: last.spent + BLOCK, ..last },
-            full => {
-                let list = full.map_or(1, |full| full.list + 1);
+            _ => {
+                let list = random::below(LIST_NUMBERS)?;
                 batch.insert(&list.to_string(), &Statuses::all_valid()?, None)?;
                 Counter { list, seed: random::token()?, spent: BLOCK }
             }
@@ -101,8 +107,9 @@ impl Shuffle {
 
     /// `count` is a multiple of four, since one HMAC gives four draws.
     fn fix(&mut self, count: u32) {
+        let key = hash::MacKey::new(self.seed.as_bytes());
         for _ in 0..count / 4 {
-            let draws = hash::hmac_sha256(self.seed.as_bytes(), self.fixed.to_be_bytes());
+            let draws = key.sign(self.fixed.to_be_bytes());
             for draw in draws.as_chunks::<8>().0 {
                 let offset = u64::from_be_bytes(*draw) % u64::from(LIST_ENTRIES - self.fixed);
                 self.indices.swap(self.fixed as usize, self.fixed as usize + offset as usize);
@@ -117,6 +124,7 @@ mod tests {
     use std::collections::HashSet;
 
     use attesta_base::clock::Clock;
+    use attesta_store::StoreSettings;
 
     use super::*;
 
@@ -134,7 +142,31 @@ mod tests {
                 assert!(entry.index < LIST_ENTRIES && seen.insert((entry.list, entry.index)));
             }
         }
-        assert_eq!(seen.iter().map(|(list, _)| *list).collect::<HashSet<_>>(), HashSet::from([1, 2]));
+        assert_eq!(seen.iter().map(|(list, _)| *list).collect::<HashSet<_>>().len(), 2);
+    }
+
+    #[tokio::test]
+    async fn a_restore_repeats_no_entry_that_was_given_since_the_backup() {
+        let folder = tempfile::tempdir().unwrap();
+        attesta_store::create_key(folder.path()).unwrap();
+        let open = |data: &str| {
+            let settings =
+                StoreSettings { data: data.into(), timeout_ms: 30_000, ..StoreSettings::default() };
+            Stores::open(&settings, folder.path(), Clock::default()).unwrap()
+        };
+        let next = async |stores: &Stores| Allocator::default().next(stores).await.unwrap();
+        let (running, backup) = (open("running"), folder.path().join("backup"));
+        next(&running).await;
+        running.backup(&backup).await.unwrap();
+        let lost = next(&running).await;
+
+        let (whole, restored) = (open("whole"), open("restored"));
+        whole.restore(&backup, &[]).await.unwrap();
+        let repeated = next(&whole).await;
+        assert_eq!((repeated.list, repeated.index), (lost.list, lost.index));
+        restored.restore(&backup, KINDS_NOT_RESTORED).await.unwrap();
+        assert_ne!(next(&restored).await.list, lost.list);
+        assert!(restored.records::<Statuses>().get(&lost.list.to_string()).await.unwrap().is_some());
     }
 
     /// A release that shuffled differently would repeat the entries of the one before it.

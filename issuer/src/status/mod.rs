@@ -10,7 +10,7 @@ use attesta_trust::status::StatusList;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-pub use self::allocator::Allocator;
+pub use self::allocator::{Allocator, KINDS_NOT_RESTORED};
 
 /// The entries of a list: the fewest that Bitstring Status List allows, and 32 KiB at two bits each.
 const LIST_ENTRIES: u32 = 1 << 17;

@@ -74,7 +74,7 @@ impl Batch {
             Some(expected) => bound(sql::UPDATE_RECORD).bind(expected.0),
             None => bound(sql::INSERT_RECORD),
         };
-        let mut statements = vec![write.required().with_effect(Effect::OnRecord(place.digest, snapshot))];
+        let mut statements = vec![write.required().with_effect(Effect::Record(place.digest, snapshot))];
         if let Some(job) = job {
             let job = NewJob::new(job, place.digest)?;
             let insert = Statement::new(sql::INSERT_JOB).bind(place.tenant).bind(job.id.to_bytes());

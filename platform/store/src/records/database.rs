@@ -128,5 +128,5 @@ impl Database {
 }
 
 fn sweep(text: &'static str) -> Statement {
-    Statement::new(text).with_effect(Effect::OnManyRecords)
+    Statement::new(text).with_effect(Effect::ManyRecords)
 }

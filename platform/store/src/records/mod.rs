@@ -167,7 +167,7 @@ impl<'a> Place<'a> {
     }
 
     fn statement(&self, text: &'static str) -> Statement {
-        let statement = Statement::new(text).with_effect(Effect::OnRecord(self.digest, None));
+        let statement = Statement::new(text).with_effect(Effect::Record(self.digest, None));
         statement.bind(self.tenant).bind(self.kind).bind(self.id.clone())
     }
 

@@ -79,10 +79,10 @@ pub(super) struct Statement {
 
 /// Which records a statement changes, for an engine that keeps copies.
 pub(super) enum Effect {
-    OnNoRecord,
+    Nothing,
     /// With what the record becomes, if that is worth a copy.
-    OnRecord(Digest, Option<Snapshot>),
-    OnManyRecords,
+    Record(Digest, Option<Snapshot>),
+    ManyRecords,
 }
 
 /// A record as it is stored.
@@ -95,7 +95,7 @@ pub(super) struct Snapshot {
 
 impl Statement {
     pub fn new(text: &'static str) -> Self {
-        Self { text, parameters: Vec::with_capacity(8), required: false, effect: Effect::OnNoRecord }
+        Self { text, parameters: Vec::with_capacity(8), required: false, effect: Effect::Nothing }
     }
 
     pub fn bind(mut self, parameter: impl Into<Cell>) -> Self {

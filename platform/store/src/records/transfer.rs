@@ -9,7 +9,7 @@ use attesta_base::{Refusal, Result};
 use tokio::sync::mpsc;
 
 use super::database::Engine;
-use super::sql::{self, Row, Statement};
+use super::sql::{self, Cell, Row, Statement};
 use super::sqlite::{Access, File};
 use crate::Stores;
 use crate::codes::STORE_COPY_REFUSED;
@@ -29,6 +29,8 @@ pub(super) const ROWS_IN_FLIGHT: usize = 256;
 /// `None` tells that the source was read to its end. Without it, the target commits nothing.
 pub(super) type Rows = mpsc::Sender<Option<Statement>>;
 pub(super) type Incoming = mpsc::Receiver<Option<Statement>>;
+/// Values of [`Stored::KIND`](crate::Stored::KIND).
+pub(super) type Kinds = &'static [&'static str];
 
 impl Stores {
     /// Writes this database's records and jobs, of all its tenants, to a new SQLite file. Services may
@@ -55,9 +57,10 @@ impl Stores {
         Ok(count)
     }
 
-    /// Fills this database, which must be empty, from a backup. Gives the number of rows.
-    pub async fn restore(&self, path: &Path) -> Result<u64> {
-        self.import(self.0.shared.databases.file(path), Access::Shared).await
+    /// Fills this database, which must be empty, from a backup. Records of the kinds in `without`, which
+    /// would do harm if they were out of date, are left out. Gives the number of rows.
+    pub async fn restore(&self, path: &Path, without: &'static [&'static str]) -> Result<u64> {
+        self.import(self.0.shared.databases.file(path), Access::Shared, without).await
     }
 
     /// Fills this PostgreSQL database, which must be empty, from the deployment's SQLite file. That file
@@ -68,13 +71,13 @@ impl Stores {
                 "store.database_url is not set, so there is nowhere to move the records".into(),
             ));
         };
-        self.import(self.0.shared.databases.embedded(&postgres.schema), Access::Alone).await
+        self.import(self.0.shared.databases.embedded(&postgres.schema), Access::Alone, &[]).await
     }
 
-    async fn import(&self, source: File, access: Access) -> Result<u64> {
+    async fn import(&self, source: File, access: Access, without: Kinds) -> Result<u64> {
         let (rows, incoming) = mpsc::channel(ROWS_IN_FLIGHT);
         // First, so that a source under another key or in use leaves the target untouched.
-        let export = source.start_export(access, rows).await?;
+        let export = source.start_export(access, without, rows).await?;
         let import = async {
             match &self.0.database.engine {
                 Engine::Sqlite(sqlite) => sqlite.file.clone().import(Access::Shared, incoming).await,
@@ -88,6 +91,11 @@ impl Stores {
 /// A source whose target has gone just stops, so a source's own failure is the first cause.
 fn outcome((exported, imported): (Result<()>, Result<u64>)) -> Result<u64> {
     exported.and(imported)
+}
+
+/// For a row of [`TABLES`]. Only a record has text in its second cell.
+pub(super) fn is_among(kinds: Kinds, row: &Row) -> bool {
+    matches!(row.0.as_slice(), [_, Cell::Text(kind), ..] if kinds.contains(&kind.as_str()))
 }
 
 pub(super) fn insertion(text: &'static str, row: Row) -> Option<Statement> {

@@ -6,7 +6,7 @@ use tokio::task::spawn_blocking;
 
 use super::{File, dialect, failed, query, read_row};
 use crate::records::sql::Statement;
-use crate::records::transfer::{self, ANY_ROW, Incoming, Rows, TABLES};
+use crate::records::transfer::{self, ANY_ROW, Incoming, Kinds, Rows, TABLES};
 
 /// Whether other processes may have the file open.
 #[derive(Clone, Copy, PartialEq)]
@@ -17,15 +17,23 @@ pub(in crate::records) enum Access {
 
 impl File {
     pub async fn export(self, access: Access, rows: Rows) -> Result<()> {
-        self.start_export(access, rows).await?.await
+        self.start_export(access, &[], rows).await?.await
     }
 
     /// Opens and checks the source, and gives the rest of the work.
-    pub async fn start_export(self, access: Access, rows: Rows) -> Result<impl Future<Output = Result<()>>> {
+    pub async fn start_export(
+        self,
+        access: Access,
+        without: Kinds,
+        rows: Rows,
+    ) -> Result<impl Future<Output = Result<()>>> {
         let connection = spawn_blocking(move || self.open_source(access)).await.map_err(failed)??;
         let damaged = |error| transfer::refuse(format!("the source cannot be read: {error}"));
         Ok(async move {
-            spawn_blocking(move || send_rows(&connection, &rows)).await.map_err(failed)?.map_err(damaged)
+            spawn_blocking(move || send_rows(&connection, without, &rows))
+                .await
+                .map_err(failed)?
+                .map_err(damaged)
         })
     }
 
@@ -69,10 +77,13 @@ impl File {
     }
 }
 
-fn send_rows(connection: &Connection, rows: &Rows) -> rusqlite::Result<()> {
+fn send_rows(connection: &Connection, without: Kinds, rows: &Rows) -> rusqlite::Result<()> {
     for (select, insert) in TABLES {
         for row in connection.prepare(&dialect(select))?.query_map([], read_row)? {
-            if rows.blocking_send(transfer::insertion(insert, row?)).is_err() {
+            let row = row?;
+            if !transfer::is_among(without, &row)
+                && rows.blocking_send(transfer::insertion(insert, row)).is_err()
+            {
                 return Ok(());
             }
         }

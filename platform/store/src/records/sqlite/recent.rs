@@ -63,9 +63,9 @@ impl Recent {
         copies.turn = Some(turn);
         for Statement { effect, .. } in statements {
             copies.forget(effect);
-            if let Effect::OnRecord(place, Some(snapshot)) = effect {
+            if let Effect::Record(place, Some(snapshot)) = effect {
                 if copies.bytes > MAX_BYTES {
-                    copies.forget(&Effect::OnManyRecords);
+                    copies.forget(&Effect::ManyRecords);
                 }
                 copies.bytes += size(snapshot);
                 copies.records.insert(*place, snapshot.clone());
@@ -77,9 +77,9 @@ impl Recent {
 impl Copies {
     fn forget(&mut self, effect: &Effect) {
         match effect {
-            Effect::OnNoRecord => {}
-            Effect::OnRecord(place, _) => self.bytes -= self.records.remove(place).as_ref().map_or(0, size),
-            Effect::OnManyRecords => {
+            Effect::Nothing => {}
+            Effect::Record(place, _) => self.bytes -= self.records.remove(place).as_ref().map_or(0, size),
+            Effect::ManyRecords => {
                 self.records.clear();
                 self.bytes = 0;
             }
