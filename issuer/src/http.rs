@@ -1,7 +1,8 @@
 //! Small readings of HTTP that several routes share.
 
-use attesta_base::codes::MALFORMED;
+use attesta_base::codes::{MALFORMED, UNSUPPORTED};
 use attesta_base::{Refusal, Result};
+use attesta_oid4vci::codes::AUTHORIZATION_DETAILS_INVALID;
 use attesta_web::OAuthError;
 use axum::http::{HeaderMap, header};
 use url::Url;
@@ -14,6 +15,18 @@ const MAX_URL_BYTES: usize = 2000;
 /// Turns a refusal into the OAuth error of that name, with status 400.
 pub fn oauth(error: &'static str) -> impl Fn(Refusal) -> OAuthError {
     move |refusal| OAuthError::bad_request(error, refusal)
+}
+
+/// The error for a token or authorization request that cannot be read. Each has its own for `unsupported`.
+pub fn unreadable_form(unsupported: &'static str) -> impl Fn(Refusal) -> OAuthError {
+    move |refusal| {
+        let error = match &refusal {
+            kind if kind.is(UNSUPPORTED) => unsupported,
+            details if details.is(AUTHORIZATION_DETAILS_INVALID) => "invalid_authorization_details",
+            _ => "invalid_request",
+        };
+        OAuthError::bad_request(error, refusal)
+    }
 }
 
 /// A header that may appear once.

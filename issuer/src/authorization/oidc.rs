@@ -88,6 +88,10 @@ impl Provider {
             self.identity(platform, &metadata, tokens.required_str("id_token")?, &visit.nonce).await;
         let identity = identity.map_err(|cause| cause.within("the ID token"))?;
         let Some(endpoint) = &metadata.userinfo_endpoint else { return Ok(identity) };
+        // RFC 6749 7.1
+        if !tokens.required_str("token_type")?.eq_ignore_ascii_case("Bearer") {
+            return Err(SIGN_IN_FAILED.refuse("the provider's `token_type` is not Bearer"));
+        }
         let bearer = format!("Bearer {}", tokens.required_str("access_token")?);
         let response = self.outbound(platform).get(endpoint).header("authorization", bearer).send().await?;
         let mut claims = json::parse_object("the UserInfo answer", response.success()?)?;
@@ -147,24 +151,37 @@ impl Provider {
         }
         let claims = token.verify(&keys, checks.algorithms())?;
         SIGN_IN_FAILED.require_equal("`iss`", self.settings.issuer.as_str(), claims.required_str("iss")?)?;
-        let client_id = Value::from(self.settings.client_id.as_str());
-        let is_ours = match claims.get("aud") {
-            Some(Value::Array(all)) => {
-                all.contains(&client_id) && (all.len() == 1 || claims.contains_key("azp"))
-            }
-            audience => audience == Some(&client_id),
-        };
-        if !is_ours || claims.get("azp").is_some_and(|party| *party != client_id) {
-            return Err(SIGN_IN_FAILED.refuse("`aud` or `azp` names another client"));
-        }
+        self.require_audience(&claims)?;
         if claims.optional_str("nonce")? != Some(nonce) {
             return Err(SIGN_IN_FAILED.refuse("`nonce` is that of another sign-in"));
         }
-        if claims.required_time("exp")? <= checks.now() || checks.is_future(claims.required_time("iat")?) {
+        let start = claims.required_time("iat")?.max(claims.optional_time("nbf")?.unwrap_or(i64::MIN));
+        if claims.required_time("exp")? <= checks.now() || checks.is_future(start) {
             return Err(SIGN_IN_FAILED.refuse("it has expired, or is from the future"));
         }
         claims.required_str("sub")?;
         Ok(claims)
+    }
+
+    fn require_audience(&self, claims: &Object) -> Result<()> {
+        let OidcSettings { client_id, other_audiences, .. } = &self.settings;
+        let audiences = match claims.get("aud") {
+            Some(Value::Array(all)) => all.as_slice(),
+            single => single.map_or(&[][..], std::slice::from_ref),
+        };
+        let is_ours = claims.get("azp").map_or(audiences.len() == 1, |party| party == client_id);
+        if !is_ours || !audiences.iter().any(|audience| audience == client_id) {
+            return Err(SIGN_IN_FAILED.refuse("`aud` or `azp` names another client"));
+        }
+        let is_trusted =
+            |audience: &&Value| other_audiences.iter().chain([client_id]).any(|it| *audience == it);
+        match audiences.iter().find(|audience| !is_trusted(audience)) {
+            Some(other) => Err(SIGN_IN_FAILED.refuse(format!(
+                "`aud` also names {}, which is not among the sign-in's `other_audiences`",
+                attesta_base::excerpt(other)
+            ))),
+            None => Ok(()),
+        }
     }
 
     async fn metadata(&self, platform: &Platform) -> Result<Arc<ServerMetadata>> {

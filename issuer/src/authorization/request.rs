@@ -1,6 +1,6 @@
 //! Authorization requests, and the endpoint that they are pushed to (RFC 9126).
 
-use attesta_base::codes::{MALFORMED, UNSUPPORTED};
+use attesta_base::codes::MALFORMED;
 use attesta_base::{Refusal, Result};
 use attesta_crypto::random;
 use attesta_oid4vci::Parameters;
@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::codes::*;
 use crate::configuration::Configuration;
-use crate::http::{MAX_FORM_BYTES, leads_to_wallet, oauth};
+use crate::http::{MAX_FORM_BYTES, leads_to_wallet, oauth, unreadable_form};
 use crate::offer::{Change, OfferKey};
 use crate::service::{Service, Shared};
 use crate::wallet::{Caller, PAR_ROUTE, WalletError};
@@ -91,21 +91,9 @@ impl Service {
         form: &Parameters,
         caller: Caller,
     ) -> Result<Authorization, OAuthError> {
-        let mut request = AuthorizationRequest::parse(form).map_err(|refusal| {
-            oauth(if refusal.is(UNSUPPORTED) { "unsupported_response_type" } else { "invalid_request" })(
-                refusal,
-            )
-        })?;
-        let allowed = &self.settings.wallets.redirect_uris;
-        if !leads_to_wallet(&request.redirect_uri)
-            || !allowed.is_empty() && !self.trusts_redirect(&request.redirect_uri)
-        {
-            let refusal =
-                REDIRECT_URI_INVALID.refuse("`redirect_uri` is not one that the browser may be sent to");
-            return Err(refusal
-                .with_values("https, an app's scheme or loopback, and any listed", &request.redirect_uri)
-                .into());
-        }
+        let mut request =
+            AuthorizationRequest::parse(form).map_err(unreadable_form("unsupported_response_type"))?;
+        self.require_redirect(&request.redirect_uri)?;
         // RFC 9449 10.1
         if let Some(proven) = caller.dpop_jkt
             && *request.dpop_jkt.get_or_insert_with(|| proven.clone()) != proven
@@ -152,7 +140,20 @@ impl Service {
         if pushed.request.client_id != client_id {
             return Err(CLIENT_MISMATCH.refuse("the request was pushed by another client"));
         }
+        // The settings may have changed since the push (RFC 9126 4).
+        self.require_redirect(&pushed.request.redirect_uri)?;
         Ok(pushed)
+    }
+
+    fn require_redirect(&self, uri: &str) -> Result<()> {
+        if leads_to_wallet(uri)
+            && (self.settings.wallets.redirect_uris.is_empty() || self.trusts_redirect(uri))
+        {
+            return Ok(());
+        }
+        let refusal =
+            REDIRECT_URI_INVALID.refuse("`redirect_uri` is not one that the browser may be sent to");
+        Err(refusal.with_values("https, an app's scheme or loopback, and any listed", uri))
     }
 
     /// The offer that an `issuer_state` stands for, if it is still open.

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use attesta_base::codes::UNSUPPORTED;
 use attesta_base::{Refusal, Result};
 use attesta_credential::{Format, IssuerIdentity, StatusReference, Validity};
 use attesta_crypto::PublicKey;
@@ -12,7 +13,7 @@ use attesta_store::Revision;
 use attesta_trust::status::{REVOKED, SUSPENDED, StatusList, TokenList, bitstring_subject};
 use attesta_web::ApiError;
 use axum::body::Bytes;
-use axum::extract::{Path, State};
+use axum::extract::{Path, RawQuery, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use parking_lot::Mutex;
@@ -163,14 +164,23 @@ impl Service {
         )),
         (status = 404, description = "There is no such list.", body = ApiError),
         (status = 410, description = "The managed DID that signed it is deactivated.", body = ApiError),
+        (status = 501, description = "The query asks for an earlier `time`.", body = ApiError),
         (status = 503, description = "The store is down, or that DID has no key to sign with.", body = ApiError),
     ),
 )]
 pub async fn status_list(
     State(service): State<Shared>,
     Path((name, key, list)): Path<(String, String, String)>,
+    RawQuery(query): RawQuery,
     headers: HeaderMap,
 ) -> Result<Response, ApiError> {
+    // Token Status List 8.4: today's list must not pass for that of another day.
+    if form_urlencoded::parse(query.unwrap_or_default().as_bytes()).any(|(name, _)| name == "time") {
+        return Err(ApiError::new(
+            StatusCode::NOT_IMPLEMENTED,
+            UNSUPPORTED.refuse("earlier lists are not kept"),
+        ));
+    }
     let unknown =
         || ApiError::new(StatusCode::NOT_FOUND, UNKNOWN_STATUS_LIST.refuse("there is no such status list"));
     let view @ (_, format, bitstring) =

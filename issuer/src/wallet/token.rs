@@ -1,20 +1,20 @@
 //! The token endpoint (OpenID4VCI 6).
 
 use attesta_base::Result;
-use attesta_base::codes::UNSUPPORTED;
 use attesta_oid4vci::codes::CLIENT_MISMATCH;
 use attesta_oid4vci::token::{Grant, GrantedDetail, TokenRequest, TokenResponse};
 use attesta_oid4vci::{Parameters, pkce};
 use attesta_web::{OAuthError, RawBody};
 use axum::Json;
 use axum::extract::State;
-use axum::http::HeaderMap;
+use axum::http::{HeaderMap, header};
+use axum::response::IntoResponse;
 
 use super::nonce::NONCE_SECONDS;
 use super::{Caller, TOKEN_ROUTE, WalletError};
 use crate::codes::*;
 use crate::configuration::Configuration;
-use crate::http::{MAX_FORM_BYTES, oauth};
+use crate::http::{MAX_FORM_BYTES, oauth, unreadable_form};
 use crate::offer::{
     ACCESS_TOKEN_SECONDS, Access, Change, Client, MAX_ATTEMPTS, Offer, OfferKey, OwnCode, RefreshToken,
     Status, contended,
@@ -38,17 +38,17 @@ pub async fn token(
     State(service): State<Shared>,
     headers: HeaderMap,
     RawBody(body): RawBody<MAX_FORM_BYTES>,
-) -> Result<Json<TokenResponse>, OAuthError> {
-    let request = TokenRequest::parse(&Parameters::parse(body)?).map_err(|refusal| {
-        oauth(if refusal.is(UNSUPPORTED) { "unsupported_grant_type" } else { "invalid_request" })(refusal)
-    })?;
+) -> Result<impl IntoResponse, OAuthError> {
+    let request =
+        TokenRequest::parse(&Parameters::parse(body)?).map_err(unreadable_form("unsupported_grant_type"))?;
     let change = find(&service, &request.grant).await?.ok_or_else(|| invalid_grant("is unknown"))?;
     let key = change.key.clone();
     let answer = exchange(&service, change, &request, &headers).await;
     if let Err(error) = &answer {
         service.note_refusal(&key, STEP, error.refusal()).await;
     }
-    answer.map(Json)
+    // RFC 6749 5.1 wants it beside the `no-store` that every answer has.
+    answer.map(|tokens| ([(header::PRAGMA, "no-cache")], Json(tokens)))
 }
 
 /// The offer that has, or had, this very code or token.
@@ -180,11 +180,11 @@ fn redeem_code(
 fn refresh(change: &mut Change, caller: &Caller, token: &str, now_ms: i64) -> Result<Verdict, OAuthError> {
     let refuse = oauth("invalid_grant");
     let access = change.offer.access.as_ref().ok_or_else(|| invalid_grant("is unknown"))?;
-    require_same_client(&access.client, &caller.client).map_err(&refuse)?;
-    // Before the key is compared, since a thief may have bound the token to one of their own.
+    // Before the keys are compared, since a thief may have bound the token to their own.
     if access.refresh_token.as_ref().is_some_and(|current| current.has_replaced(token)) {
         return withdraw_tokens(change, now_ms);
     }
+    require_same_client(&access.client, &caller.client).map_err(&refuse)?;
     let may_change_key = access.client.instance.is_some() && caller.dpop_jkt.is_some();
     if access.dpop_jkt.is_some() && access.dpop_jkt != caller.dpop_jkt && !may_change_key {
         return Err(refuse(DPOP_KEY_MISMATCH.refuse("the refresh token is bound to another DPoP key")));
@@ -247,7 +247,11 @@ async fn grant(
     if let Some(earlier) = earlier {
         // A token that is bound to its holder needs no rotation, and FAPI 2.0 5.3.2.1 wants none.
         let is_bound = earlier.dpop_jkt.is_some() || earlier.client.instance.is_some();
-        (access.granted_at, access.client) = (earlier.granted_at, earlier.client);
+        access.granted_at = earlier.granted_at;
+        // Once a wallet has authenticated, the token is that instance's (attestation-based client authentication 10.3).
+        if caller.client.instance.is_none() {
+            access.client = earlier.client;
+        }
         access.expires_at = access.expires_at.min(offer.deadline);
         access.refresh_token = match earlier.refresh_token {
             Some(token) if !is_bound => Some(token.rotate()?),
@@ -272,10 +276,9 @@ async fn grant(
         token_type: if access.dpop_jkt.is_some() { "DPoP" } else { "Bearer" }.into(),
         expires_in: Some(access.expires_at - now),
         refresh_token: access.refresh_token.as_ref().map(|token| token.as_str().to_owned()),
-        scope: offer
-            .code
-            .as_ref()
-            .map(|_| granted.iter().map(|known| &*known.scope).collect::<Vec<_>>().join(" ")),
+        // What was granted may differ from what was asked for (RFC 6749 3.3).
+        scope: (offer.code.is_some() || request.scope.is_some())
+            .then(|| granted.iter().map(|known| &*known.scope).collect::<Vec<_>>().join(" ")),
         authorization_details: granted
             .iter()
             .filter(|_| names_identifiers)

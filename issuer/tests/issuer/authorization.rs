@@ -32,12 +32,8 @@ async fn authorization_details_choose_among_the_offer_and_are_answered_with_iden
         .await;
     let detail = json!({"type": "openid_credential", "credential_configuration_id": MDL});
     let mut wallet = Wallet::new(&rig);
-    let code = wallet
-        .authorization_code(
-            &offered,
-            json!({"scope": null, "authorization_details": [{"type": "other"}, detail]}),
-        )
-        .await;
+    let code =
+        wallet.authorization_code(&offered, json!({"scope": null, "authorization_details": [detail]})).await;
     let granted = wallet.exchange(&code, json!({})).await.ok(200)["authorization_details"].clone();
     assert_eq!(granted, json!([patched(detail, &json!({"credential_identifiers": [MDL]}))]));
     wallet.fetch(SD_JWT).await.refused("insufficient_scope");
@@ -81,6 +77,42 @@ async fn a_pushed_request_needs_s256_a_safe_redirect_the_code_response_type_and_
         offered.refused(wallet.push(broken).await, error, code).await;
         wallet.push(honest).await.ok(201);
     }
+}
+
+#[tokio::test]
+async fn unknown_or_malformed_authorization_details_are_refused_at_both_endpoints() {
+    let rig = Rig::new();
+    let both = json!({"grants": {"authorization_code": {}, "pre_authorized_code": {}}});
+    let (offered, mut wallet) = (rig.offer(both).await, Wallet::new(&rig));
+    let detail = json!({"type": "openid_credential", "credential_configuration_id": SD_JWT, "unknown": 1});
+    let request = |details| json!({"issuer_state": offered.issuer_state(), "authorization_details": details});
+    for details in [
+        json!([detail, {"type": "other"}]),
+        json!([patched(detail.clone(), &json!({"type": null}))]),
+        json!([patched(detail.clone(), &json!({"credential_configuration_id": 1}))]),
+        json!([{"type": "openid_credential", "credential_identifier": SD_JWT}]),
+        json!([1]),
+        detail.clone(),
+    ] {
+        let error = "invalid_authorization_details";
+        offered
+            .refused(wallet.push(request(details.clone())).await, error, "authorization_details_invalid")
+            .await;
+        wallet.redeem(&offered, json!({"authorization_details": details})).await.refused(error);
+    }
+    wallet.push(request(json!([detail]))).await.ok(201);
+    wallet.redeem(&offered, json!({"authorization_details": [detail]})).await.ok(200);
+}
+
+#[tokio::test]
+async fn a_pushed_redirect_that_is_no_longer_allowed_is_not_followed() {
+    let rig = Rig::new();
+    let offered = rig.offer(by_authorization_code()).await;
+    let url = Wallet::new(&rig).pushed_url(json!({"issuer_state": offered.issuer_state()})).await;
+    let listing = |uri| rig.replica_with(json!({"wallets": {"redirect_uris": [uri]}}));
+    let page = listing("https://other.example/").get(&url).await;
+    assert!(page.status == 400 && page.text().contains("redirect_uri"), "{}", page.text());
+    assert!(listing(REDIRECT_URI).get(&url).await.redirected().get("code").is_some());
 }
 
 #[tokio::test]

@@ -74,6 +74,7 @@ async fn unusable_encryption_parameters_are_refused_before_anything_is_issued() 
         jwk(json!({"alg": null})),
         jwk(json!({"alg": "dir"})),
         jwk(json!({"alg": "RSA-OAEP"})),
+        patched(jwk(json!({"alg": "ECDH-ES+A128KW"})), &json!({"alg": "ECDH-ES"})),
     ] {
         let body = request(&wallet, &patched(wanted.clone(), &changes)).await;
         offered.refused(post_to(&recipient, &wallet, CREDENTIAL, &body).await, error, code).await;

@@ -127,3 +127,15 @@ async fn an_attested_wallets_refresh_token_needs_the_same_instance_and_may_chang
     wallet.refresh().await.ok(200);
     wallet.fetch(MDL).await.credential();
 }
+
+#[tokio::test]
+async fn an_attestation_that_first_comes_with_a_refresh_binds_the_token_and_covers_no_theft() {
+    let (offered, mut first, _) = served(Wallet::new(&refreshing().trusting_provider().start())).await;
+    let mut attested = first.clone().attested();
+    attested.refresh().await.ok(200);
+    let mut unattested = Wallet { instance_key: None, ..attested.clone() };
+    offered.refused(unattested.refresh().await, "invalid_grant", "client_mismatch").await;
+    attested.refresh().await.ok(200);
+    offered.refused(first.refresh().await, "invalid_grant", "grant_invalid").await;
+    attested.refresh().await.refused("invalid_grant");
+}

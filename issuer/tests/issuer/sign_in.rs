@@ -55,6 +55,7 @@ impl StandIn {
 
 /// An issuer whose SD-JWT VC is had by signing in at a provider.
 struct WithProvider {
+    token_type: &'static str,
     rig: Rig,
     provider: StandIn,
     key: SigningKey,
@@ -76,12 +77,11 @@ impl WithProvider {
             "authorization_response_iss_parameter_supported": true,
         }));
         let claims = json!({"given_name": ["given_name"], "family_name": ["family_name"], "birth_date": ["birthdate"], "age_over_18": ["age", "adult"]});
-        let oidc =
-            json!({"issuer": url, "client_id": "attesta", "client_secret": "s:cret", "scopes": ["profile"]});
+        let oidc = json!({"issuer": url, "client_id": "attesta", "client_secret": "s:cret", "scopes": ["profile"], "other_audiences": ["project"]});
         let sign_in =
             patched(json!({"credentials": [SD_JWT], "oidc": oidc, "claims": claims}), &changes(url));
         let rig = Setup::new().settings(json!({"sign_in": {"staff": sign_in}, "wallets": wallets})).start();
-        let mut started = Self { rig, provider, key: new_key() };
+        let mut started = Self { rig, provider, key: new_key(), token_type: "bearer" };
         started.rotate_key();
         started.user_is(json!({}));
         started
@@ -130,7 +130,11 @@ impl WithProvider {
             (self.rig.now(), &self.provider.url, |name| browser.request.required(name).unwrap());
         let claims = json!({"iss": url, "sub": "4711", "aud": "attesta", "iat": now, "exp": now + 60, "nonce": sent("nonce")});
         let token = breaking(Jwt::new(json!({"kid": self.key_id()}), claims, &self.key)).sign();
-        self.provider.answers("POST /token", 200, json!({"id_token": token, "access_token": "theirs"}));
+        self.provider.answers(
+            "POST /token",
+            200,
+            json!({"id_token": token, "access_token": "theirs", "token_type": self.token_type}),
+        );
         let query = parameters(&patched(json!({"code": "c", "state": sent("state"), "iss": url}), &redirect));
         self.rig
             .send("GET", &query.append_to(sent("redirect_uri")), &[("cookie", browser.cookie.clone())], ())
@@ -251,6 +255,9 @@ async fn an_id_token_must_be_the_providers_for_us_and_for_this_sign_in() {
         (claims(json!({"aud": "other"})), json!({}), "`aud`"),
         (claims(json!({"nonce": "other"})), json!({}), "`nonce`"),
         (claims(json!({"aud": ["attesta", "other"], "azp": "other"})), json!({}), "`azp`"),
+        (claims(json!({"aud": ["attesta", "project"]})), json!({}), "`azp`"),
+        (claims(json!({"aud": ["attesta", "other"], "azp": "attesta"})), json!({}), "`other_audiences`"),
+        (claims(json!({"nbf": oidc.rig.now() + 3600})), json!({}), "future"),
         (claims(json!({"exp": oidc.rig.now() - 1})), json!({}), "expired"),
         (claims(json!({"sub": "another"})), json!({}), "another user"),
         (claims(json!({})), json!({"iss": "https://other.example"}), "authorization response's `iss`"),
@@ -261,6 +268,23 @@ async fn an_id_token_must_be_the_providers_for_us_and_for_this_sign_in() {
         assert!(message.contains(cause), "{cause}: {message}");
     }
     claims_from(&oidc.rig, &oidc.sign_in(request).await).await;
+}
+
+#[tokio::test]
+async fn an_id_token_may_also_be_for_a_listed_audience() {
+    let oidc = WithProvider::new().await;
+    let shared = |token: Jwt| token.claims(json!({"aud": ["project", "attesta"], "azp": "attesta"}));
+    let answer = oidc.finish(&oidc.begin(json!({})).await, shared, json!({})).await.redirected();
+    assert!(answer.get("code").is_some());
+}
+
+#[tokio::test]
+async fn a_providers_access_token_of_another_type_is_not_sent_as_a_bearer_token() {
+    let oidc = WithProvider { token_type: "DPoP", ..WithProvider::new().await };
+    let offered = oidc.rig.offer(by_authorization_code()).await;
+    let answer = oidc.sign_in(json!({"issuer_state": offered.issuer_state()})).await;
+    assert!(denied_for(&offered, &answer, "sign_in_failed").await.contains("`token_type`"));
+    assert!(oidc.provider.received("GET /userinfo").is_none());
 }
 
 #[tokio::test]

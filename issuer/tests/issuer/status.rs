@@ -167,3 +167,11 @@ async fn a_list_whose_key_is_gone_is_signed_by_the_current_one() {
     assert_eq!((part(&stand_in, 0), &part(&stand_in, 1)["sub"]), (part(&own, 0), &json!(orphan)));
     rig.get(&uri.replace(key, "..%2F..%2Fother1")).await.failed(404, "unknown_status_list");
 }
+
+#[tokio::test]
+async fn a_list_of_an_earlier_time_is_not_answered_with_todays() {
+    let rig = Rig::new();
+    let (uri, _) = entry(&rig, &rig.issue(SD_JWT).await.0);
+    rig.get(&format!("{uri}?time=1686925000")).await.failed(501, "unsupported");
+    assert_eq!(rig.get(&format!("{uri}?other=1")).await.status, 200);
+}

@@ -17,6 +17,15 @@ async fn a_pre_authorized_code_works_once_and_its_replay_spares_the_token() {
     wallet.fetch(SD_JWT).await.credential();
 }
 
+#[tokio::test]
+async fn a_token_response_is_not_cached_and_names_its_scope_if_one_was_asked_for() {
+    let rig = Rig::new();
+    for (asked, granted) in [(json!(MDL), json!(SD_JWT)), (Value::Null, Value::Null)] {
+        let reply = Wallet::new(&rig).redeem(&rig.offer(json!({})).await, json!({"scope": asked})).await;
+        assert_eq!((reply.header("pragma"), &reply.ok(200)["scope"]), ("no-cache", &granted));
+    }
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn a_hundred_concurrent_redemptions_on_two_replicas_give_one_token() {
     let rig = Rig::new();
@@ -72,7 +81,7 @@ async fn a_malformed_request_gets_the_error_that_oauth_names() {
         (json!({"grant_type": "password"}), "unsupported_grant_type"),
         (json!({"grant_type": null}), "invalid_request"),
         (json!({"pre-authorized_code": null}), "invalid_request"),
-        (json!({"authorization_details": "{"}), "invalid_request"),
+        (json!({"authorization_details": "{"}), "invalid_authorization_details"),
     ] {
         wallet.redeem(&offered, changes).await.refused(error);
     }

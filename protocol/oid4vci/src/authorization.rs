@@ -1,11 +1,12 @@
 //! Authorization requests and responses (section 5), pushed or not.
 
+use attesta_base::Result;
 use attesta_base::codes::{MALFORMED, UNSUPPORTED};
-use attesta_base::{Result, json};
+use attesta_base::json::{self, Members};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::codes::METADATA_ISSUER_MISMATCH;
+use crate::codes::{AUTHORIZATION_DETAILS_INVALID, METADATA_ISSUER_MISMATCH};
 use crate::credential::Wanted;
 use crate::metadata::ServerMetadata;
 use crate::{ErrorResponse, Parameters, pkce, read};
@@ -79,14 +80,22 @@ impl AuthorizationRequest {
     }
 }
 
-/// Details of other types are another resource's business (section 5.1.1).
+/// A detail that is unknown or malformed is refused, never passed over (RFC 9396 5).
 pub(crate) fn read_details(parameters: &Parameters) -> Result<Vec<Wanted>> {
     let Some(text) = parameters.get("authorization_details") else { return Ok(Vec::new()) };
-    let Value::Array(details) = json::parse("`authorization_details`", text)? else {
-        return Err(MALFORMED.refuse("`authorization_details` is not an array"));
+    let read = || match json::parse("its value", text)? {
+        Value::Array(details) => details.iter().map(read_detail).collect(),
+        _ => Err(MALFORMED.refuse("it is not an array")),
     };
-    let ours = details.iter().filter(|detail| detail["type"] == DETAILS_TYPE);
-    ours.map(|detail| Wanted::read(detail).map_err(|cause| cause.within("`authorization_details`"))).collect()
+    read().map_err(|cause| cause.within("`authorization_details`").recoded(AUTHORIZATION_DETAILS_INVALID))
+}
+
+fn read_detail(detail: &Value) -> Result<Wanted> {
+    UNSUPPORTED.require_equal("`type`", DETAILS_TYPE, detail.required_str("type")?)?;
+    match Wanted::read(detail)? {
+        Wanted::Identifier(_) => Err(MALFORMED.refuse("`credential_configuration_id` is missing")),
+        wanted => Ok(wanted),
+    }
 }
 
 pub(crate) fn write_details(details: &[Wanted], location: Option<&str>) -> Option<String> {

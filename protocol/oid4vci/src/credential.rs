@@ -251,7 +251,7 @@ pub enum Outcome {
 
 impl CredentialResponse {
     /// Seconds between deferred requests where the issuer names none (draft 13, section 9.3).
-    pub const DEFAULT_INTERVAL: u64 = 5;
+    const DEFAULT_INTERVAL: u64 = 5;
 
     /// Reads a successful answer of any version.
     pub fn parse(json: impl AsRef<[u8]>) -> Result<Self> {

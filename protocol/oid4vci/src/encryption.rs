@@ -133,6 +133,9 @@ impl ResponseEncryption {
     /// The drafts name `alg` beside the key; 1.0 names it in the key.
     fn to_key(jwk: &Object, beside: Option<&str>, encryption: ContentEncryption) -> Result<Self> {
         let name = beside.map_or_else(|| jwk.required_str("alg"), Ok)?;
+        if jwk.optional_str("alg")?.is_some_and(|own| own != name) {
+            return Err(ENCRYPTION_PARAMETERS_INVALID.refuse("`alg` is not that of the key"));
+        }
         let management = KeyManagement::from_name(name).ok_or_else(|| unknown("alg", name))?;
         let key = PublicKey::from_jwk(jwk)?;
         let fits = match key.curve() {

@@ -53,6 +53,8 @@ pub mod codes {
         TOKEN_NOT_CURRENT = "token_not_current";
         /// A code, token or proof belongs to another client.
         CLIENT_MISMATCH = "client_mismatch";
+        /// A wallet's `authorization_details` are malformed, or of another type than `openid_credential`.
+        AUTHORIZATION_DETAILS_INVALID = "authorization_details_invalid";
         /// An authorization request has no PKCE challenge made with S256.
         PKCE_REQUIRED = "pkce_required";
         /// The PKCE verifier is missing, or does not fit the challenge.

@@ -22,6 +22,8 @@ pub struct TokenRequest {
     pub grant: Grant,
     /// The wallet, unless it is anonymous or an attestation names it.
     pub client_id: Option<String>,
+    /// The scopes asked for, which a server may ignore.
+    pub scope: Option<String>,
     /// Narrows the token to these credentials.
     pub details: Vec<Wanted>,
 }
@@ -52,7 +54,7 @@ pub enum Grant {
 impl TokenRequest {
     /// An anonymous request for all that the grant allows.
     pub fn new(grant: Grant) -> Self {
-        Self { grant, client_id: None, details: Vec::new() }
+        Self { grant, client_id: None, scope: None, details: Vec::new() }
     }
 
     /// Reads the form. Only an unknown `grant_type` is refused as `unsupported`.
@@ -73,7 +75,12 @@ impl TokenRequest {
                 return Err(UNSUPPORTED.refuse("`grant_type` is not supported").with_values(known, other));
             }
         };
-        Ok(Self { grant, client_id: form.owned("client_id"), details: read_details(form)? })
+        Ok(Self {
+            grant,
+            client_id: form.owned("client_id"),
+            scope: form.owned("scope"),
+            details: read_details(form)?,
+        })
     }
 
     /// As a form.
@@ -92,6 +99,7 @@ impl TokenRequest {
             Grant::Refresh(token) => form.with("grant_type", REFRESH_TOKEN).with("refresh_token", token),
         }
         .with_optional("client_id", self.client_id.as_ref())
+        .with_optional("scope", self.scope.as_ref())
         .with_optional("authorization_details", write_details(&self.details, None))
     }
 }

@@ -53,7 +53,7 @@ impl Version {
     }
 
     /// This version's identifier of a format.
-    pub fn format_id(self, format: Format) -> &'static str {
+    pub(crate) fn format_id(self, format: Format) -> &'static str {
         match (self, format) {
             (Self::Draft13, Format::SdJwtVc) => "vc+sd-jwt",
             _ => format.id(),

@@ -84,7 +84,7 @@ impl Setup {
         let mut platform =
             Platform::in_memory(Folder::new(self.dir.path()), self.url.parse().unwrap()).unwrap();
         platform.profile = self.profile;
-        Rig::start(Arc::new(self), platform)
+        Rig::start(Arc::new(self), platform, &json!({}))
     }
 
     pub fn start(self) -> Rig {
@@ -109,8 +109,9 @@ impl Rig {
         Setup::new().start()
     }
 
-    fn start(setup: Arc<Setup>, platform: Platform) -> Result<Self, Problems> {
-        let issuer = Issuer::new(&serde_json::from_value(setup.settings.clone()).unwrap(), platform.clone())?;
+    fn start(setup: Arc<Setup>, platform: Platform, changes: &Value) -> Result<Self, Problems> {
+        let settings = serde_json::from_value(patched(setup.settings.clone(), changes)).unwrap();
+        let issuer = Issuer::new(&settings, platform.clone())?;
         let router =
             attesta_web::router(issuer.routes(), &platform, &Auth::with_key(API_KEY, &[Scope::Issuer]));
         Ok(Self { setup, platform, router })
@@ -118,7 +119,11 @@ impl Rig {
 
     /// Another instance on the same folder and stores: a replica, or this one after a restart.
     pub fn replica(&self) -> Self {
-        Self::start(self.setup.clone(), self.platform.clone()).unwrap()
+        self.replica_with(json!({}))
+    }
+
+    pub fn replica_with(&self, settings: Value) -> Self {
+        Self::start(self.setup.clone(), self.platform.clone(), &settings).unwrap()
     }
 
     pub fn url(&self) -> &str {
