@@ -10,6 +10,7 @@ use attesta_crypto::hash::HashAlgorithm;
 use attesta_crypto::jws;
 use serde_json::{Value, json};
 
+use crate::codes::CLAIM_NOT_DISCLOSABLE;
 use crate::conceal::conceal;
 use crate::disclosure::{HASH_ALGORITHM, NEVER_DISCLOSABLE, require_disclosable};
 
@@ -126,8 +127,15 @@ impl<'a> Builder<'a> {
         }
         let paths: Vec<&[Segment]> = self.disclosable.iter().map(ClaimPath::segments).collect();
         for path in &paths {
-            if let [Segment::Key(name), ..] = path {
-                require_disclosable(name)?;
+            match path {
+                // RFC 9901 section 9.7: a holder could shed the restriction. Single entries may be hidden.
+                [Segment::Key(name)] if name == "aud" => {
+                    return Err(
+                        CLAIM_NOT_DISCLOSABLE.refuse("`aud` as a whole may not be selectively disclosable")
+                    );
+                }
+                [Segment::Key(name), ..] => require_disclosable(name)?,
+                _ => {}
             }
         }
 

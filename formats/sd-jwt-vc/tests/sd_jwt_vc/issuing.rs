@@ -68,6 +68,15 @@ fn claims_that_decide_on_validity_cannot_be_made_disclosable() {
 }
 
 #[test]
+fn the_audience_can_be_made_disclosable_entry_by_entry_only() {
+    let hiding = |path| builder(json!({"aud": [AUDIENCE]})).with_disclosable(paths(json!([path]))).issue();
+    let credential = hiding(json!(["aud", null])).unwrap();
+    verify(present(&credential, &[["aud"].into()])).unwrap();
+    assert_refused(verify(present(&credential, &[])), codes::AUDIENCE_MISMATCH);
+    assert_refused(hiding(json!(["aud"])), CLAIM_NOT_DISCLOSABLE);
+}
+
+#[test]
 fn a_status_of_another_format_is_refused() {
     let (uri, purpose) = ("https://issuer.example/1".to_owned(), "revocation".to_owned());
     let status = StatusReference::Bitstring { uri, index: 1, purpose, size: 1 };
