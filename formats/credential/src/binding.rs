@@ -1,5 +1,7 @@
 //! What ties a presentation to one request.
 
+use std::fmt;
+
 use attesta_base::Result;
 use attesta_base::codes::MALFORMED;
 use attesta_base::json::{self, Members, Object};
@@ -11,7 +13,7 @@ use crate::codes::{AUDIENCE_MISMATCH, NONCE_MISMATCH};
 
 /// The values that a holder's proof must cover. A verifier builds it from what it stored, never from
 /// the response. It is all that a transport or a draft contributes to verification.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Binding {
     nonce: String,
     audience: String,
@@ -97,8 +99,15 @@ impl Binding {
     }
 }
 
+/// The nonce is a secret of the request, and is left out.
+impl fmt::Debug for Binding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Binding").field("audience", &self.audience).finish_non_exhaustive()
+    }
+}
+
 /// One entry of a request's `transaction_data` (OpenID4VP 1.0 section 5.1).
-#[derive(Clone, PartialEq, Debug)]
+#[derive(Clone, PartialEq)]
 pub struct TransactionData {
     encoded: String,
     content: Object,
@@ -148,10 +157,34 @@ impl TransactionData {
     }
 }
 
+/// What a person is asked to authorize is personal, and is left out.
+impl fmt::Debug for TransactionData {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TransactionData")
+            .field("credential_ids", &self.credential_ids)
+            .finish_non_exhaustive()
+    }
+}
+
 fn strings(content: &Object, name: &str) -> Result<Vec<String>> {
     let items = content.required_array(name)?.iter().map(|item| item.as_str().map(str::to_owned));
     items
         .collect::<Option<Vec<_>>>()
         .filter(|items| !items.is_empty())
         .ok_or_else(|| MALFORMED.refuse(format!("`{name}` is not a non-empty array of strings")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn debug_output_shows_neither_nonce_nor_transaction() {
+        let encoded = b64::encode(r#"{"type":"payment","credential_ids":["card"],"payee":"Clinic"}"#);
+        let transaction = TransactionData::parse(&encoded).unwrap();
+        let binding = Binding::new("n-0S6", "shop").with_transaction_data(vec![transaction.clone()]);
+        let printed = format!("{binding:?} {transaction:?}");
+        assert!(printed.contains("shop") && printed.contains("card"), "{printed}");
+        assert!(["n-0S6", "Clinic", &encoded].iter().all(|hidden| !printed.contains(hidden)), "{printed}");
+    }
 }

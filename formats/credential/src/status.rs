@@ -77,15 +77,37 @@ impl StatusReference {
         if !matches!(kind, "BitstringStatusListEntry" | "StatusList2021Entry") {
             return Ok(Self::Unknown { mechanism: excerpt(kind) });
         }
+        // Rust would also read `+5`.
         let index = entry.required_str("statusListIndex")?;
+        let index = index.parse().ok().filter(|_| !index.starts_with('+'));
         let size = entry.get("statusSize").map_or(Some(1), Value::as_u64).filter(|size| *size > 0);
         Ok(Self::Bitstring {
             uri: entry.required_str("statusListCredential")?.to_owned(),
             index: index
-                .parse()
-                .map_err(|_| MALFORMED.refuse("`statusListIndex` is not a non-negative integer"))?,
+                .ok_or_else(|| MALFORMED.refuse("`statusListIndex` is not a non-negative integer"))?,
             purpose: entry.required_str("statusPurpose")?.to_owned(),
             size: size.ok_or_else(|| MALFORMED.refuse("`statusSize` is not a positive integer"))?,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bitstring_index_is_a_string_of_digits() {
+        let read = |index: Value| {
+            StatusReference::from_credential_status(&json!({
+                "type": "BitstringStatusListEntry",
+                "statusPurpose": "revocation",
+                "statusListIndex": index,
+                "statusListCredential": "https://issuer.example/1",
+            }))
+        };
+        assert!(matches!(read(json!("5")).unwrap()[..], [StatusReference::Bitstring { index: 5, .. }]));
+        for index in [json!("+5"), json!("-5"), json!("5.0"), json!(""), json!(5)] {
+            assert!(read(index).unwrap_err().is(MALFORMED));
+        }
     }
 }
