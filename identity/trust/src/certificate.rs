@@ -6,14 +6,14 @@ use std::sync::{Arc, OnceLock};
 
 use attesta_base::clock::format_rfc3339;
 use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED};
-use attesta_base::{Refusal, Result, excerpt};
+use attesta_base::{Result, excerpt};
 use attesta_crypto::{PublicKey, hash};
 use url::Url;
 use x509_parser::asn1_rs::Any;
-use x509_parser::extensions::{DistributionPointName, GeneralName, ParsedExtension};
 use x509_parser::prelude::{AttributeTypeAndValue, FromDer, X509Certificate};
 
 use crate::codes::{CERTIFICATE_EXPIRED, CERTIFICATE_NOT_YET_VALID};
+use crate::extensions::Extensions;
 use crate::purpose::Usage;
 use crate::signature;
 
@@ -44,19 +44,6 @@ struct Fields {
     extensions: Extensions,
     /// The first web address that it was found to cover. A signer names the same one in every credential.
     covered: OnceLock<Box<str>>,
-}
-
-#[derive(Default)]
-struct Extensions {
-    dns_names: Vec<String>,
-    uris: Vec<String>,
-    ip_addresses: Vec<IpAddr>,
-    subject_key_id: Option<Vec<u8>>,
-    authority_key_id: Option<Vec<u8>>,
-    crl_urls: Vec<String>,
-    is_ca: bool,
-    path_length: Option<u32>,
-    usage: Usage,
 }
 
 impl Certificate {
@@ -246,7 +233,7 @@ impl Certificate {
     }
 
     /// Whether it may sign other certificates: a CA whose key usage, if it has one, allows that.
-    pub fn is_authority(&self) -> bool {
+    pub(crate) fn is_authority(&self) -> bool {
         self.0.extensions.is_ca && self.usage().signs_certificates()
     }
 
@@ -276,6 +263,10 @@ impl Certificate {
         &self.0.spki
     }
 
+    pub(crate) fn crl_names(&self) -> &[Vec<u8>] {
+        &self.0.extensions.crl_names
+    }
+
     pub(crate) fn path_length(&self) -> Option<u32> {
         self.0.extensions.path_length
     }
@@ -285,76 +276,12 @@ impl Certificate {
     }
 }
 
-impl Extensions {
-    fn read(certificate: &X509Certificate<'_>) -> Result<Self> {
-        certificate.extensions_map().map_err(|_| MALFORMED.refuse("a certificate has an extension twice"))?;
-        let mut read = Self::default();
-        for extension in certificate.extensions() {
-            match extension.parsed_extension() {
-                ParsedExtension::SubjectAlternativeName(names) => {
-                    names.general_names.iter().for_each(|name| read.add_name(name));
-                }
-                ParsedExtension::SubjectKeyIdentifier(id) => read.subject_key_id = Some(id.0.to_vec()),
-                ParsedExtension::AuthorityKeyIdentifier(id) => {
-                    read.authority_key_id = id.key_identifier.as_ref().map(|id| id.0.to_vec());
-                }
-                ParsedExtension::CRLDistributionPoints(points) => {
-                    let names = points.iter().filter_map(|point| point.distribution_point.as_ref());
-                    read.crl_urls = names.flat_map(uris_of).collect();
-                }
-                ParsedExtension::BasicConstraints(constraints) => {
-                    (read.is_ca, read.path_length) = (constraints.ca, constraints.path_len_constraint);
-                }
-                ParsedExtension::KeyUsage(usage) => read.usage.key = Some(*usage),
-                ParsedExtension::ExtendedKeyUsage(usage) => read.usage.add_extended(usage),
-                ParsedExtension::CertificatePolicies(policies) => read.usage.add_policies(policies),
-                // A restriction that cannot be read must not pass for no restriction.
-                ParsedExtension::ParseError { .. }
-                    if RESTRICTIONS.contains(&&*extension.oid.to_id_string()) =>
-                {
-                    return Err(unreadable(&extension.oid.to_id_string()));
-                }
-                _ => {}
-            }
-        }
-        Ok(read)
-    }
-
-    fn add_name(&mut self, name: &GeneralName<'_>) {
-        match *name {
-            GeneralName::DNSName(name) => self.dns_names.push(name.to_owned()),
-            GeneralName::URI(uri) => self.uris.push(uri.to_owned()),
-            GeneralName::IPAddress(bytes) => {
-                let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
-                self.ip_addresses.extend(v4.or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from)));
-            }
-            _ => {}
-        }
-    }
-}
-
 /// The encoded values that follow one another in DER.
 fn elements(mut der: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         let (rest, _) = Any::from_der(der).ok()?;
         std::mem::replace(&mut der, rest).strip_suffix(rest)
     })
-}
-
-/// Key usage, basic constraints and extended key usage.
-const RESTRICTIONS: [&str; 3] = ["2.5.29.15", "2.5.29.19", "2.5.29.37"];
-
-fn unreadable(extension: &str) -> Refusal {
-    MALFORMED.refuse(format!("a certificate's extension {extension} cannot be read"))
-}
-
-pub(crate) fn uris_of(point: &DistributionPointName<'_>) -> Vec<String> {
-    let DistributionPointName::FullName(names) = point else { return Vec::new() };
-    let uri = |name: &GeneralName<'_>| match *name {
-        GeneralName::URI(uri) => Some(uri.to_owned()),
-        _ => None,
-    };
-    names.iter().filter_map(uri).collect()
 }
 
 impl PartialEq for Certificate {

@@ -10,8 +10,8 @@ use attesta_base::{Result, excerpt};
 use x509_parser::extensions::ParsedExtension;
 use x509_parser::prelude::{CertificateRevocationList, FromDer};
 
-use crate::certificate::uris_of;
 use crate::codes::{CERTIFICATE_REVOKED, CRL_UNAVAILABLE};
+use crate::extensions::names_of;
 use crate::{Certificate, signature};
 
 /// A complete CRL. Its signature is checked on first use, against the CA of a validated chain.
@@ -20,6 +20,7 @@ pub struct Crl {
     issuer: String,
     issuer_der: Vec<u8>,
     authority_key_id: Option<Vec<u8>>,
+    this_update: i64,
     next_update: i64,
     scope: Scope,
     revoked: HashSet<Vec<u8>>,
@@ -30,8 +31,19 @@ pub struct Crl {
 /// The issuing distribution point: which of its CA's certificates the list is about.
 #[derive(Default)]
 struct Scope {
-    urls: Vec<String>,
+    /// `None` where the list is not confined to one distribution point.
+    names: Option<Vec<Vec<u8>>>,
     only_authorities: Option<bool>,
+}
+
+impl Scope {
+    /// RFC 5280 section 6.3.3, step b.2. The issuer's name counts as a distribution point of every certificate.
+    fn holds(&self, certificate: &Certificate) -> bool {
+        let is_named =
+            |name: &Vec<u8>| certificate.crl_names().contains(name) || name == certificate.issuer_der();
+        self.only_authorities.is_none_or(|only| only == certificate.is_authority())
+            && self.names.as_ref().is_none_or(|names| names.iter().any(is_named))
+    }
 }
 
 impl Crl {
@@ -59,7 +71,7 @@ impl Crl {
                     {
                         return Err(partial());
                     }
-                    scope.urls = point.distribution_point.iter().flat_map(uris_of).collect();
+                    scope.names = point.distribution_point.as_ref().map(names_of);
                     scope.only_authorities = (point.only_contains_ca_certs || point.only_contains_user_certs)
                         .then_some(point.only_contains_ca_certs);
                 }
@@ -75,6 +87,7 @@ impl Crl {
             issuer: list.issuer().to_string(),
             issuer_der: list.issuer().as_raw().to_vec(),
             authority_key_id,
+            this_update: list.last_update().timestamp(),
             next_update: next_update.timestamp(),
             scope,
             revoked: list.iter_revoked_certificates().map(|entry| entry.raw_serial().to_vec()).collect(),
@@ -83,19 +96,22 @@ impl Crl {
         })
     }
 
+    /// When it was issued.
+    pub fn this_update(&self) -> i64 {
+        self.this_update
+    }
+
     /// When it goes out of date.
     pub fn next_update(&self) -> i64 {
         self.next_update
     }
 
-    /// Whether the list is about this certificate: of the same CA and key, and within its scope.
+    /// Whether the list is about this certificate: of the same CA and key, and listed or within its scope.
     pub fn covers(&self, certificate: &Certificate) -> bool {
         let key_ids = self.authority_key_id.as_deref().zip(certificate.authority_key_id());
-        let (urls, named) = (&self.scope.urls, certificate.crl_urls());
         self.issuer_der == certificate.issuer_der()
             && key_ids.is_none_or(|(own, other)| own == other)
-            && self.scope.only_authorities.is_none_or(|only| only == certificate.is_authority())
-            && (urls.is_empty() || named.is_empty() || urls.iter().any(|url| named.contains(url)))
+            && (self.scope.holds(certificate) || self.revoked.contains(certificate.serial()))
     }
 
     /// Refuses unless the list covers the certificate, is its issuer's, is current, and does not name it.

@@ -26,6 +26,7 @@ mod certificate;
 mod chain;
 pub mod codes;
 mod crl;
+mod extensions;
 mod lists;
 mod path;
 mod purpose;

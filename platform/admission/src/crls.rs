@@ -36,8 +36,9 @@ impl Crls {
         now: i64,
     ) -> Result<()> {
         for (certificate, issuer) in chain.links() {
-            let local =
-                self.local.iter().filter(|crl| crl.covers(certificate)).max_by_key(|crl| crl.next_update());
+            // A later list supersedes an earlier one, even if it is to be replaced sooner.
+            let covering = self.local.iter().filter(|crl| crl.covers(certificate));
+            let local = covering.max_by_key(|crl| (crl.this_update(), crl.next_update()));
             let crl = match (local, &self.fetched) {
                 (Some(crl), _) => crl,
                 (None, Some(cache)) if !certificate.crl_urls().is_empty() => {

@@ -36,6 +36,8 @@ pub(crate) struct Keys {
 struct Fetched {
     keys: Published,
     fetched_bytes: usize,
+    /// The seconds for which its server lets it be reused.
+    freshness: Option<i64>,
 }
 
 enum Published {
@@ -83,7 +85,8 @@ impl Keys {
             let is_unavailable = cause.is(DID_NOT_FOUND) || cause.is(DID_RESOLUTION_FAILED);
             if is_unavailable { unavailable(cause, "fetching keys") } else { cause }
         })?;
-        Ok(Fetched { fetched_bytes: document.as_json().to_string().len(), keys: Published::Did(document) })
+        let fetched_bytes = document.as_json().to_string().len();
+        Ok(Fetched { keys: Published::Did(document), fetched_bytes, freshness: None })
     }
 
     async fn published(
@@ -114,6 +117,8 @@ impl Keys {
                     .await
                     .map_err(|cause| unavailable(cause, "the issuer's metadata"))?,
             };
+            // SD-JWT VC has HTTP caching govern the metadata. The floor keeps strangers from causing a flood.
+            let seconds = fetched.freshness.map_or(seconds, |fresh| fresh.max(REFETCH_SECONDS).min(seconds));
             Ok((Arc::new(fetched), now.saturating_add(seconds)))
         };
         self.documents.get_or_fetch(&format!("{seconds} {id}"), now, || Box::pin(fetch())).await
@@ -121,22 +126,23 @@ impl Keys {
 
     /// SD-JWT VC's JWT VC Issuer Metadata.
     async fn issuer_metadata(&self, issuer: &str) -> Result<Fetched> {
-        let mut body = self.get(metadata_url(issuer)?, "application/json").await?;
+        let (mut body, mut freshness) = self.get(metadata_url(issuer)?, "application/json").await?;
         let metadata = json::parse_object("the answer", &body)?;
         KEY_UNAVAILABLE.require_equal("its `issuer`", issuer, metadata.required_str("issuer")?)?;
         let keys = match (metadata.optional_object("jwks")?, metadata.optional_str("jwks_uri")?) {
             (Some(jwks), None) => signing_keys(jwks)?,
             (None, Some(uri)) => {
-                body = self.get(uri, "application/jwk-set+json, application/json").await?;
+                let (set, own) = self.get(uri, "application/jwk-set+json, application/json").await?;
+                (body, freshness) = (set, freshness.into_iter().chain(own).min());
                 signing_keys(&json::parse_object("the JWK Set", &body)?)?
             }
             _ => return Err(MALFORMED.refuse("it must have either `jwks` or `jwks_uri`")),
         };
-        Ok(Fetched { keys, fetched_bytes: body.len() })
+        Ok(Fetched { keys, fetched_bytes: body.len(), freshness })
     }
 
-    async fn get(&self, url: impl AsRef<str>, accept: &str) -> Result<Vec<u8>> {
-        let body = fetch::body(self.outbound.get(url), accept, MAX_DOCUMENT_BYTES).await;
+    async fn get(&self, url: impl AsRef<str>, accept: &str) -> Result<(Vec<u8>, Option<i64>)> {
+        let body = fetch::body_and_freshness(self.outbound.get(url), accept, MAX_DOCUMENT_BYTES).await;
         body.map_err(|cause| unavailable(cause, "fetching keys"))
     }
 }

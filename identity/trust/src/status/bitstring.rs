@@ -55,6 +55,10 @@ impl BitstringList {
             return Err(MALFORMED.refuse("its type is not BitstringStatusListCredential"));
         }
         let subject = credential.required_object("credentialSubject")?;
+        if !strings(subject.get("type")).any(|kind| matches!(kind, "BitstringStatusList" | "StatusList2021"))
+        {
+            return Err(MALFORMED.refuse("its subject's type is not BitstringStatusList"));
+        }
         Ok(Self {
             purposes: strings(subject.get("statusPurpose")).map(str::to_owned).collect(),
             ttl: subject

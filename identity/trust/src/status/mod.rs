@@ -16,7 +16,7 @@ pub const REVOKED: u8 = 1;
 pub const SUSPENDED: u8 = 2;
 
 /// Gives a refusal from reading a list the list's own code. A limit stays a limit.
-fn invalid(cause: attesta_base::Refusal) -> attesta_base::Refusal {
+pub fn invalid(cause: attesta_base::Refusal) -> attesta_base::Refusal {
     if cause.is(attesta_base::codes::LIMIT_EXCEEDED) {
         return cause;
     }

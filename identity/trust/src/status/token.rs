@@ -7,7 +7,7 @@ use attesta_base::json::{Members, Object};
 use attesta_crypto::cbor::{self, Item, encode};
 use attesta_crypto::codes::TOKEN_TYPE_MISMATCH;
 use attesta_crypto::{AlgorithmSet, KeySet, SigningKey, cose, jws};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{StatusList, invalid};
 use crate::codes::STATUS_LIST_INVALID;
@@ -32,7 +32,7 @@ pub struct TokenList {
     pub issued_at: i64,
     /// The first instant at which it no longer holds.
     pub expires_at: Option<i64>,
-    /// The seconds for which a verifier may keep it.
+    /// The seconds for which a verifier may keep it. A token must not say zero.
     pub ttl: Option<u64>,
     /// The statuses.
     pub list: StatusList,
@@ -46,7 +46,7 @@ impl TokenList {
 
     /// Signs it as a JWT. `chain` is leaf first and may be empty.
     pub fn to_jwt(&self, key: &SigningKey, chain: &[Vec<u8>], key_id: Option<&str>) -> Result<String> {
-        let present = |members: Vec<(&str, serde_json::Value)>| -> Object {
+        let present = |members: Vec<(&str, Value)>| -> Object {
             members
                 .into_iter()
                 .filter(|(_, value)| !value.is_null())
@@ -80,6 +80,7 @@ impl TokenList {
 
     fn from_jwt_claims(claims: &Object, now: i64) -> Result<Self> {
         require_begun(claims.optional_time("nbf")?, now)?;
+        require_positive_ttl(claims.get("ttl").and_then(Value::as_f64).is_none_or(|ttl| ttl > 0.0))?;
         Ok(Self {
             uri: claims.required_str("sub")?.to_owned(),
             issued_at: claims.required_time("iat")?,
@@ -92,14 +93,21 @@ impl TokenList {
     fn from_cwt_claims(payload: &[u8], now: i64) -> Result<Self> {
         let claims = cbor::parse("the payload", payload)?;
         require_begun(claims.optional_field(NOT_BEFORE, Item::as_i64)?, now)?;
+        let ttl = claims.optional_field(TIME_TO_LIVE, Item::as_u64)?;
+        require_positive_ttl(ttl != Some(0))?;
         Ok(Self {
             uri: claims.field(SUBJECT, Item::as_str)?.to_owned(),
             issued_at: claims.field(ISSUED_AT, Item::as_i64)?,
             expires_at: claims.optional_field(EXPIRY, Item::as_i64)?,
-            ttl: claims.optional_field(TIME_TO_LIVE, Item::as_u64)?,
+            ttl,
             list: StatusList::from_cbor(claims.field(STATUS_LIST, Some)?)?,
         })
     }
+}
+
+/// Token Status List sections 5.1 and 5.2, which section 8.3 has a verifier check.
+fn require_positive_ttl(is_positive: bool) -> Result<()> {
+    if is_positive { Ok(()) } else { Err(MALFORMED.refuse("its `ttl` is not a positive number")) }
 }
 
 fn require_begun(not_before: Option<i64>, now: i64) -> Result<()> {
@@ -132,6 +140,11 @@ impl SignedTokenList {
     /// The signer's DER certificates, leaf first; empty if there are none.
     pub fn chain(&self) -> &[Vec<u8>] {
         &self.chain
+    }
+
+    /// Whether it is a JWT, and not a CWT.
+    pub fn is_jwt(&self) -> bool {
+        matches!(self.token, Token::Jwt(_))
     }
 
     /// The header's `kid`.

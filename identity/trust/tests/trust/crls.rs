@@ -9,6 +9,10 @@ use rcgen::{
 use crate::pki::*;
 
 fn crl(ca: &Party, revoked: u64, change: impl FnOnce(&mut CertificateRevocationListParams)) -> Crl {
+    Crl::parse(&crl_der(ca, revoked, change)).unwrap()
+}
+
+fn crl_der(ca: &Party, revoked: u64, change: impl FnOnce(&mut CertificateRevocationListParams)) -> Vec<u8> {
     let entry = RevokedCertParams {
         serial_number: revoked.into(),
         revocation_time: at(NOW),
@@ -24,7 +28,7 @@ fn crl(ca: &Party, revoked: u64, change: impl FnOnce(&mut CertificateRevocationL
         key_identifier_method: KeyIdMethod::Sha256,
     };
     change(&mut params);
-    Crl::parse(params.signed_by(&ca.issuer).unwrap().der()).unwrap()
+    params.signed_by(&ca.issuer).unwrap().der().to_vec()
 }
 
 fn point(url: &str) -> CrlDistributionPoint {
@@ -80,6 +84,34 @@ fn a_list_for_other_certificates_clears_nobody() {
     scoped("http://ca.example/1", CrlScope::UserCertsOnly).unwrap();
     refused(scoped("http://ca.example/2", CrlScope::UserCertsOnly), CRL_UNAVAILABLE);
     refused(scoped("http://ca.example/1", CrlScope::CaCertsOnly), CRL_UNAVAILABLE);
+}
+
+#[test]
+fn one_distribution_points_list_can_revoke_but_not_clear_a_certificate_that_names_none() {
+    let root = root();
+    let bare = signer(&root, |params| params.serial_number = Some(200.into())).certificate;
+    let check = |revoked, url: Option<&str>| {
+        let point =
+            url.map(|url| CrlIssuingDistributionPoint { distribution_point: point(url), scope: None });
+        let crl = crl(&root, revoked, |params| params.issuing_distribution_point = point);
+        crl.require_unrevoked(&bare, &root.certificate, NOW)
+    };
+    check(1, None).unwrap();
+    refused(check(1, Some("http://ca.example/1")), CRL_UNAVAILABLE);
+    refused(check(200, Some("http://ca.example/1")), CERTIFICATE_REVOKED);
+}
+
+#[test]
+fn a_distribution_point_that_is_no_uri_does_not_stand_for_all() {
+    const URL: &str = "http://ca.example/1";
+    let root = root();
+    let point = CrlIssuingDistributionPoint { distribution_point: point(URL), scope: None };
+    let mut der = crl_der(&root, 1, |params| params.issuing_distribution_point = Some(point));
+    assert!(Crl::parse(&der).unwrap().covers(&leaf(&root)));
+    // rcgen writes URIs only, so the name's tag is changed to that of a DNS name.
+    let name = der.windows(URL.len()).position(|bytes| bytes == URL.as_bytes()).unwrap();
+    der[name - 2] = 0x82;
+    assert!(!Crl::parse(&der).unwrap().covers(&leaf(&root)));
 }
 
 #[test]

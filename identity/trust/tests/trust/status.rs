@@ -130,6 +130,19 @@ fn a_token_is_not_used_before_its_start() {
 }
 
 #[test]
+fn a_tokens_ttl_is_positive() {
+    let key = key();
+    let tokens = |ttl| {
+        let list = TokenList { ttl: Some(ttl), ..sample(1) };
+        [list.to_jwt(&key, &[], None).unwrap().into_bytes(), list.to_cwt(&key, &[]).unwrap()]
+    };
+    for (good, bad) in tokens(1).iter().zip(tokens(0)) {
+        read(good, &key, URI, NOW).unwrap();
+        refused(read(&bad, &key, URI, NOW), STATUS_LIST_INVALID);
+    }
+}
+
+#[test]
 fn an_index_past_the_end_is_never_valid() {
     let list = sample(2).list;
     assert_eq!(list.get(999).unwrap(), 1);
@@ -152,6 +165,9 @@ fn a_bitstring_credential_is_bound_to_its_type_address_and_least_size() {
     refused(BitstringList::from_credential(&credential, URI, 2), STATUS_LIST_INVALID);
     let diploma = json!({"id": URI, "type": ["Diploma"], "credentialSubject": subject});
     refused(BitstringList::from_credential(&diploma, URI, 1), STATUS_LIST_INVALID);
+    let mut about_a_person = credential;
+    about_a_person["credentialSubject"]["type"] = "Person".into();
+    refused(BitstringList::from_credential(&about_a_person, URI, 1), STATUS_LIST_INVALID);
 }
 
 #[test]

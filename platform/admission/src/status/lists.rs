@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use attesta_base::codes::LIMIT_EXCEEDED;
 use attesta_base::{Refusal, Result, b64, json};
 use attesta_credential::{Checks, HeldCredential};
 use attesta_crypto::{AlgorithmSet, KeySet};
 use attesta_outbound::Cache;
 use attesta_trust::Purpose;
 use attesta_trust::codes::STATUS_LIST_INVALID;
-use attesta_trust::status::{BitstringList, SignedTokenList, StatusList};
+use attesta_trust::status::{BitstringList, SignedTokenList, StatusList, TokenList, invalid};
 use serde_json::Value;
 
 use crate::codes::{KEY_UNAVAILABLE, STATUS_SIGNER_UNTRUSTED, STATUS_UNAVAILABLE};
@@ -54,7 +53,7 @@ pub(super) struct Wanted<'a> {
     pub(super) issuer: &'a Proof,
 }
 
-/// What to ask for. Either form of token is read, whichever was asked for.
+/// What to ask for. A JWT is taken in place of a CWT, but not the other way round.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub(super) enum Kind {
     Jwt,
@@ -94,7 +93,7 @@ impl Admission {
 
     async fn fetch_list(&self, wanted: Wanted<'_>, now: i64) -> Result<(Arc<Believed>, i64)> {
         let accept = match wanted.kind {
-            Kind::Jwt => "application/statuslist+jwt",
+            Kind::Jwt => TokenList::JWT_MEDIA_TYPE,
             Kind::Cwt => "application/statuslist+cwt, application/statuslist+jwt;q=0.5",
             Kind::Bitstring { .. } => "application/vc+jwt, application/vc, application/json, */*;q=0.5",
         };
@@ -114,6 +113,10 @@ impl Admission {
 
     async fn read_token(&self, body: Vec<u8>, wanted: Wanted<'_>, now: i64) -> Result<Believed> {
         let token = fetch::off_thread(move || SignedTokenList::parse(&body)).await?;
+        // SD-JWT VC, Registered JWT Claims: its Status List Token must be a JWT.
+        if wanted.kind == Kind::Jwt && !token.is_jwt() {
+            return Err(STATUS_LIST_INVALID.refuse("the status list of a JWT credential is a CWT"));
+        }
         // HAIP 1.0 section 6.1, on the lists of SD-JWT VCs.
         let haip = self.haip && wanted.kind == Kind::Jwt;
         if haip && token.chain().is_empty() {
@@ -201,12 +204,4 @@ fn unavailable(cause: Refusal) -> Refusal {
     let hint = cause.hint().map(str::to_owned);
     let refusal = cause.within("fetching the status list").recoded(STATUS_UNAVAILABLE);
     hint.into_iter().fold(refusal, Refusal::with_hint)
-}
-
-fn invalid(cause: Refusal) -> Refusal {
-    if cause.is(LIMIT_EXCEEDED) {
-        cause
-    } else {
-        cause.within("the status list").recoded(STATUS_LIST_INVALID)
-    }
 }

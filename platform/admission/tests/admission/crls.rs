@@ -36,6 +36,19 @@ async fn a_crl_in_the_folder_revokes_a_signer_and_fails_closed_when_stale() {
 }
 
 #[tokio::test]
+async fn the_later_crl_in_the_folder_counts_even_if_it_ends_sooner() {
+    let root = ca("root");
+    let (site, credential) = (Site::trusting(&[&root]), Credential::new(SdJwtVc, &certified(&root)));
+    site.write("trust/regular.crl", root.crl(&[], NOW - 10, NOW + 1000).unwrap());
+    let with_revocation_of = async |issued| {
+        site.write("trust/urgent.crl", root.crl(&[leaf(&credential.issuer)], issued, NOW + 100).unwrap());
+        site.verifier(json!({})).admit(&credential).await
+    };
+    with_revocation_of(NOW - 20).await.unwrap();
+    refused(with_revocation_of(NOW).await, CERTIFICATE_REVOKED);
+}
+
+#[tokio::test]
 async fn a_published_crl_is_fetched_if_asked_for_and_kept_for_an_hour() {
     let (server, root) = (Server::start().await, ca("root"));
     let credential = Credential::new(SdJwtVc, &issuer_with_crl_at(&root, server.url("/crl")));

@@ -97,6 +97,29 @@ async fn a_new_key_works_at_once_and_unknown_ones_cannot_cause_a_flood() {
 }
 
 #[tokio::test]
+async fn metadata_is_kept_no_longer_than_its_server_allows() {
+    let cases = [
+        ("public, Max-Age=60", "0", 60),
+        ("max-age=60", "20", 40),
+        ("no-store", "0", 10),
+        ("max-age=9999", "0", 300),
+    ];
+    for (cache_control, age, kept) in cases {
+        let server = Server::start().await;
+        server.set_header("cache-control", cache_control);
+        server.set_header("age", age);
+        let issuer = IssuerIdentity::new(server.url("/tenant"), key()).with_key_id("a");
+        let (id, credential) = (issuer.id(), Credential::new(SdJwtVc, &issuer));
+        let verifier = Site::trusting(&[]).verifier(json!({"issuers": [id]}));
+        server.put(METADATA, json!({"issuer": id, "jwks": jwks(&[&issuer])}).to_string());
+        verifier.admit(&credential).await.unwrap();
+        server.put(METADATA, json!({"issuer": id, "jwks": jwks(&[])}).to_string());
+        verifier.admit_at(&credential, NOW + kept - 1).await.unwrap();
+        refused(verifier.admit_at(&credential, NOW + kept).await, KEY_UNAVAILABLE);
+    }
+}
+
+#[tokio::test]
 async fn an_unknown_chain_neither_spoils_nor_replaces_an_allowed_issuers_keys() {
     let (server, stranger) = (Server::start().await, ca("stranger"));
     let id = server.url("/tenant");

@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use axum::http::{StatusCode, Uri};
+use axum::http::{HeaderMap, StatusCode, Uri};
 use parking_lot::Mutex;
 
 #[derive(Default)]
 struct State {
     documents: HashMap<String, Vec<u8>>,
+    headers: HeaderMap,
     requests: usize,
 }
 
@@ -25,7 +26,7 @@ impl Server {
         let router = axum::Router::new().fallback(move |uri: Uri| async move {
             let mut state = state.lock();
             state.requests += 1;
-            state.documents.get(uri.path()).cloned().ok_or(StatusCode::NOT_FOUND)
+            (state.headers.clone(), state.documents.get(uri.path()).cloned().ok_or(StatusCode::NOT_FOUND))
         });
         tokio::spawn(async { axum::serve(listener, router).await });
         server
@@ -41,6 +42,11 @@ impl Server {
 
     pub fn put(&self, path: &str, body: impl Into<Vec<u8>>) {
         self.state.lock().documents.insert(path.into(), body.into());
+    }
+
+    /// Sets a header of every answer.
+    pub fn set_header(&self, name: &'static str, value: &str) {
+        self.state.lock().headers.insert(name, value.parse().unwrap());
     }
 
     pub fn remove(&self, path: &str) {

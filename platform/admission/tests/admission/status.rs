@@ -132,6 +132,24 @@ async fn an_expired_list_is_not_used_whatever_its_ttl() {
 }
 
 #[tokio::test]
+async fn an_sd_jwt_vcs_list_is_a_jwt_and_an_mdocs_either() {
+    for format in [SdJwtVc, Mdoc] {
+        let scene = Scene::new(format).await;
+        let (uri, signer) = (scene.server.url("/list"), &scene.credential.issuer);
+        let list = StatusList::new(1, 1024).unwrap();
+        let list = TokenList { uri, issued_at: NOW, expires_at: None, ttl: None, list };
+        scene.server.put("/list", list.to_jwt(signer.key(), signer.chain(), None).unwrap());
+        scene.verifier(json!({})).admit(&scene.credential).await.unwrap();
+        scene.server.put("/list", list.to_cwt(signer.key(), signer.chain()).unwrap());
+        let outcome = scene.verifier(json!({})).admit(&scene.credential).await;
+        match format {
+            Mdoc => drop(outcome.unwrap()),
+            _ => refused(outcome, STATUS_LIST_INVALID),
+        }
+    }
+}
+
+#[tokio::test]
 async fn many_waiting_presentations_share_one_fetch() {
     let scene = Scene::new(SdJwtVc).await;
     let verifier = scene.verifier(json!({}));
