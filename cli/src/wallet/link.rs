@@ -27,7 +27,7 @@ fn from_file(file: File) -> Result<String> {
     if file.take(MAX_FILE_BYTES + 1).read_to_end(&mut content)? as u64 > MAX_FILE_BYTES {
         return Err(format!("the file is past the limit of {MAX_FILE_BYTES} bytes").into());
     }
-    match str::from_utf8(&content) {
+    match attesta_config::decode_text("", &content).as_deref() {
         Ok(text) if is_link(text) && text.trim().lines().count() == 1 => from_text(text),
         Ok(_) => Err("the file holds something other than one link".into()),
         Err(_) => qr::decode(&content),

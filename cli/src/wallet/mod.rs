@@ -15,6 +15,7 @@ mod terminal;
 use std::path::{Path, PathBuf};
 
 use attesta_base::{Refusal, json};
+use attesta_config::decode_text;
 use attesta_holder::{Trust, Wallet, WalletBuilder};
 
 use crate::Outcome;
@@ -177,11 +178,11 @@ impl Arguments {
     fn open(&self) -> Result<Wallet> {
         let mut trust = Trust::default();
         for file in &self.trust {
-            trust = trust.with_pem(read(file)?).map_err(|cause| cause.within(file.display()))?;
+            trust = trust.with_pem(read_text(file)?).map_err(|cause| cause.within(file.display()))?;
         }
         for [id, file] in self.trust_client.as_chunks().0 {
             trust = trust
-                .with_registered_verifier(id, read(file.as_ref())?)
+                .with_registered_verifier(id, read_text(file.as_ref())?)
                 .map_err(|cause| cause.within(file))?;
         }
         let trust = self.trust_issuer.iter().fold(trust, Trust::with_issuer);
@@ -189,13 +190,14 @@ impl Arguments {
 
         let mut builder = self.storage.builder()?.with_trust(trust).with_loopback();
         for [url, file] in self.context.as_chunks().0 {
-            builder = builder.with_context(url, json::parse(file, read(file.as_ref())?)?);
+            builder = builder.with_context(url, json::parse(file, read_text(file.as_ref())?)?);
         }
         let builder = self.receiving.apply(builder)?;
         Ok(self.allow_origin.iter().fold(builder, WalletBuilder::with_allowed_origin).build()?)
     }
 }
 
-fn read(file: &Path) -> Result<Vec<u8>> {
-    Ok(std::fs::read(file).map_err(|cause| format!("{} cannot be read: {cause}", file.display()))?)
+fn read_text(file: &Path) -> Result<String> {
+    let bytes = std::fs::read(file).map_err(|cause| format!("{} cannot be read: {cause}", file.display()))?;
+    Ok(decode_text(file.display(), &bytes)?)
 }

@@ -81,7 +81,7 @@ fn read_json(argument: &str) -> Result<Value> {
     }
     let content = std::fs::read(argument)
         .map_err(|cause| format!("{} is neither JSON nor a file: {cause}", excerpt(argument)))?;
-    Ok(json::parse(&excerpt(argument), content)?)
+    Ok(json::parse(&excerpt(argument), attesta_config::decode_text(excerpt(argument), &content)?)?)
 }
 
 fn host_of(page: &str) -> std::result::Result<String, &'static str> {

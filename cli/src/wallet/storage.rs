@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use attesta_base::{Secret, excerpt};
-use attesta_config::{Environment, decode_text};
+use attesta_config::Environment;
 use attesta_holder::{FileStore, MemoryStore, SqliteStore, Store, Wallet, WalletBuilder};
 
 use super::list::{all_ids, complete};
 use super::terminal::{agrees, say, say_aside};
-use super::{Result, read};
+use super::{Result, read_text};
 use crate::Outcome;
 
 /// The wallet's file in the current folder, or in a folder that `--wallet` names.
@@ -60,7 +60,7 @@ impl Storage {
         if !is_needed {
             return Err(format!("--passphrase-file is given, but {unused}").into());
         }
-        let text = Secret::new(decode_text(file.display(), &read(file)?)?);
+        let text = Secret::new(read_text(file)?);
         Ok(Some(Secret::new(text.expose().trim_end_matches(['\r', '\n']))))
     }
 }
