@@ -109,7 +109,8 @@ fn the_compose_setup_writes_what_attesta_and_nginx_accept_and_never_overwrites()
     let inside = copy.with("ATTESTA_PROFILE_FILE", "compose.toml");
     inside.run(&["check", "--config", "state/attesta"]).succeeded();
     let settings = inside.run(&["config", "--config", "state/attesta"]).succeeded();
-    for expected in ["https://id.example.com/verifier", "https://id.example.com/issuer", "store.redis_url"] {
+    for expected in ["https://id.example.com/verifier", "https://id.example.com/issuer", "store.redis_url = "]
+    {
         assert!(settings.contains(expected), "{settings}");
     }
 

@@ -110,6 +110,26 @@ fn config_shows_each_value_with_its_source_and_no_secret() {
     assert!(!shown.contains("hunter2") && !shown.contains(&deployment.api_key()), "{shown}");
 }
 
+#[test]
+fn config_shows_the_default_of_each_setting_that_no_layer_sets() {
+    let deployment = Deployment::init()
+        .with("ATTESTA_ISSUER__LISTEN", "127.0.0.1:9001")
+        .with("ATTESTA_ISSUER__BATCH_SIZE", 7)
+        .with("ATTESTA_HTTP", "{ body_timeout_seconds = 5 }");
+    let shown = deployment.run(&["config"]).succeeded();
+    let lines = |setting: &str| shown.lines().filter(|line| line.contains(setting)).collect::<Vec<_>>();
+    assert_eq!(lines("verifier.ttl_seconds"), ["verifier.ttl_seconds = 300  # default"]);
+    assert_eq!(lines("issuer.public_url"), ["issuer.public_url = \"http://localhost:9001\"  # default"]);
+    assert_eq!(lines("store.redis_url"), ["# store.redis_url is not set"]);
+    for set in ["issuer.batch_size", "verifier.trust.issuers", "body_timeout_seconds"] {
+        assert!(matches!(lines(set)[..], [line] if !line.ends_with("default")), "{set}: {shown}");
+    }
+}
+
+fn as_on_windows(text: &str) -> Vec<u8> {
+    format!("\u{feff}{}", text.replace('\n', "\r\n")).encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
+
 #[tokio::test]
 async fn files_saved_on_windows_work() {
     let deployment = Deployment::init();
@@ -121,18 +141,21 @@ async fn files_saved_on_windows_work() {
         "queries/age.JSON",
         "credentials/mdl.json",
         "trust/development-ca.pem",
+        "trust/development-ca.crl",
         "keys/verifier.key",
     ] {
-        let text = format!("\u{feff}{}", deployment.read(file).replace('\n', "\r\n"));
-        deployment.write(file, text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>());
+        deployment.write(file, as_on_windows(&deployment.read(file)));
     }
     deployment.write("queries/age.JSON~", "an editor's backup");
     deployment.run(&["check"]).succeeded();
-    deployment
-        .verifier()
-        .public()
-        .with_bearer(&key)
-        .post(REQUESTS, &json!({"query_id": "age"}))
-        .await
-        .expect(201);
+    let verifier = deployment.verifier();
+    let created =
+        verifier.public().with_bearer(&key).post(REQUESTS, &json!({"query_id": "age"})).await.expect(201);
+
+    deployment.write("link.txt", as_on_windows(created["request_uri"].as_str().unwrap()));
+    let decline =
+        ["wallet", "present", "link.txt", "--trust", "trust/development-ca.pem", "--decline", "--yes"];
+    deployment.run(&decline);
+    let status = verifier.public().with_bearer(&key).get(created["status_uri"].as_str().unwrap()).await;
+    assert_eq!(status.expect(200)["error"]["code"], "wallet_declined");
 }

@@ -28,7 +28,7 @@ use attesta_outbound::{Outbound, OutboundSettings};
 use attesta_web::Platform;
 pub use command::{Choice, Chosen};
 pub use dispatch::Dispatcher;
-pub use settings::{INHERITED, TenantsSettings};
+pub use settings::{INHERITED, TenantsSettings, permitted};
 pub use signing_keys::import_key;
 
 use self::addresses::Home;
@@ -90,7 +90,7 @@ impl Tenants {
         let shared = home.urls().into_iter().filter(|url| !url.is_loopback());
         let outbound = shared.fold(outbound, |outbound, url| outbound.allowing(url.url())).confined();
         let (platform, inheritance) = (platform.clone(), deployment.inheritance.clone());
-        let (max_loaded, changes) = (settings.tenants.max_loaded(), AtomicU64::new(0));
+        let (max_loaded, changes) = (settings.tenants.max_loaded.get(), AtomicU64::new(0));
         Ok(Arc::new(Self { kind, platform, home, inheritance, outbound, max_loaded, changes }))
     }
 

@@ -55,7 +55,7 @@ const RESERVED: [(&str, &str, &str); 7] = [
 ];
 
 /// `[tenants]`.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct TenantsSettings {
     /// Whether the deployment has tenants. Without it, nothing of them exists.
@@ -66,13 +66,19 @@ pub struct TenantsSettings {
     pub allow_networks: Vec<String>,
     /// Origins that tenants may reach whatever their address and scheme.
     pub allow_origins: Vec<String>,
-    max_loaded: Option<NonZeroUsize>,
+    /// How many tenants a process keeps in memory. A stranger can make it load any of them.
+    pub max_loaded: NonZeroUsize,
 }
 
-impl TenantsSettings {
-    /// How many tenants a process keeps in memory. A stranger can make it load any of them.
-    pub fn max_loaded(&self) -> usize {
-        self.max_loaded.map_or(250, NonZeroUsize::get)
+impl Default for TenantsSettings {
+    fn default() -> Self {
+        Self {
+            enabled: false,
+            own_hosts: Vec::new(),
+            allow_networks: Vec::new(),
+            allow_origins: Vec::new(),
+            max_loaded: const { NonZeroUsize::new(250).unwrap() },
+        }
     }
 }
 
