@@ -67,15 +67,27 @@ impl AgreementKey {
 
     /// The raw shared secret, to be fed to a key derivation.
     pub fn agree(&self, peer: &PublicKey) -> Result<Zeroizing<Vec<u8>>> {
-        let Some(point) = peer.point().filter(|_| peer.curve() == Some(self.curve)) else {
-            let theirs = peer.curve().map_or("RSA", Curve::name);
+        peer.require_not_for_signing()?;
+        self.agree_with_point(peer.curve().zip(peer.point()))
+    }
+
+    /// For a public JWK that is used once, which is then not parsed into a key first.
+    pub(crate) fn agree_with_jwk(&self, peer: &impl Members) -> Result<Zeroizing<Vec<u8>>> {
+        jwk::require_public(peer)?;
+        self.agree_with_point(jwk::unchecked_point(peer)?.as_ref().map(|(curve, point)| (*curve, &point[..])))
+    }
+
+    /// aws-lc-rs refuses a point that is off the curve as it parses it. `None` stands for an RSA key.
+    fn agree_with_point(&self, peer: Option<(Curve, &[u8])>) -> Result<Zeroizing<Vec<u8>>> {
+        let Some((_, point)) = peer.filter(|(curve, _)| *curve == self.curve) else {
+            let theirs = peer.map_or("RSA", |(curve, _)| curve.name());
             return Err(KEY_INVALID
                 .refuse("the peer's key is on another curve")
                 .with_values(self.curve.name(), theirs));
         };
         let peer = UnparsedPublicKey::new(scheme(self.curve)?, point);
         agreement::agree(&self.private, peer, (), |secret| Ok(Zeroizing::new(secret.to_vec())))
-            .map_err(|()| KEY_INVALID.refuse("no secret can be agreed with the peer's key"))
+            .map_err(|()| KEY_INVALID.refuse("the peer's key is off its curve, or of small order"))
     }
 }
 

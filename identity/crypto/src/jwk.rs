@@ -1,82 +1,133 @@
 //! Keys as JSON Web Keys (RFC 7517, 7518, 8037) and their thumbprints (RFC 7638).
 
 use attesta_base::json::{Members, Object};
-use attesta_base::{Result, b64, excerpt};
-use serde_json::Value;
+use attesta_base::{Refusal, Result, b64, excerpt};
 
 use crate::codes::KEY_INVALID;
-use crate::public_key::Material;
-use crate::{Curve, PublicKey, hash};
+use crate::public_key::{Material, Usage};
+use crate::{Algorithm, Curve, PublicKey, hash};
 
 impl PublicKey {
-    /// From a public JWK. Members that do not make up the key are ignored; a private key is refused,
-    /// since whoever passed it on could sign with it.
+    /// From a public JWK. An RSA key's `alg` confines it, and other members that do not make up the key
+    /// are ignored. A private key is refused, since whoever passed it on could sign with it.
     pub fn from_jwk(jwk: &impl Members) -> Result<Self> {
-        // Each of RSA's private members gives the key away by itself (RFC 7518 6.3.2).
-        if ["d", "p", "q", "dp", "dq", "qi"].iter().any(|name| jwk.member(name).is_some()) {
-            return Err(KEY_INVALID.refuse("the JWK holds a private key where a public key belongs"));
-        }
+        require_public(jwk)?;
         public_part(jwk)
     }
 
     /// As a JWK with only the required members, in the order of RFC 7638.
     pub fn to_jwk(&self) -> Object {
-        required_members(&self.0).into_iter().map(|(name, value)| (name.to_owned(), value.into())).collect()
+        let mut jwk = Object::with_capacity(4);
+        for (name, member) in required_members(&self.0) {
+            let mut text = String::new();
+            member.write(&mut text);
+            jwk.insert(name.to_owned(), text.into());
+        }
+        jwk
     }
 
     /// The SHA-256 JWK thumbprint.
     pub fn thumbprint(&self) -> [u8; 32] {
-        hash::sha256(Value::Object(self.to_jwk()).to_string())
+        // No name or value holds a character that JSON escapes.
+        let mut json = String::with_capacity(256);
+        for (name, member) in required_members(&self.0) {
+            json.extend([if json.is_empty() { "{\"" } else { "\",\"" }, name, "\":\""]);
+            member.write(&mut json);
+        }
+        json.push_str("\"}");
+        hash::sha256(json)
     }
 }
 
+pub(crate) fn require_public(jwk: &impl Members) -> Result<()> {
+    // Each of RSA's private members gives the key away by itself (RFC 7518 6.3.2).
+    if ["d", "p", "q", "dp", "dq", "qi"].iter().any(|name| jwk.member(name).is_some()) {
+        return Err(KEY_INVALID.refuse("the JWK holds a private key where a public key belongs"));
+    }
+    Ok(())
+}
+
 pub(crate) fn public_part(jwk: &impl Members) -> Result<PublicKey> {
-    let text = |name| jwk.required_str(name).map_err(|refusal| refusal.within("JWK").recoded(KEY_INVALID));
-    let key_type = text("kty")?;
+    if let Some((curve, point)) = unchecked_point(jwk)? {
+        return PublicKey::from_owned_point(curve, point);
+    }
+    // A curve settles the algorithm, a modulus does not (RFC 8725 3.1).
+    let usage = jwk
+        .optional_str("alg")
+        .map_err(invalid)?
+        .map_or(Usage::Any, |name| Algorithm::from_name(name).map_or(Usage::NotSigning, Usage::Signing));
+    Ok(PublicKey::from_rsa_components(&number(jwk, "n")?, &number(jwk, "e")?)?.confined(usage))
+}
+
+/// The point has its curve's length, and may yet lie off the curve. `None` for RSA.
+pub(crate) fn unchecked_point(jwk: &impl Members) -> Result<Option<(Curve, Vec<u8>)>> {
+    let key_type = jwk.required_str("kty").map_err(invalid)?;
     if key_type == "RSA" {
-        return PublicKey::from_rsa_components(&number(jwk, "n")?, &number(jwk, "e")?);
+        return Ok(None);
     }
     if !matches!(key_type, "EC" | "OKP") {
         return Err(KEY_INVALID
             .refuse("the JWK's `kty` is not supported")
             .with_values("EC, OKP, RSA", key_type));
     }
-    let name = text("crv")?;
+    let name = jwk.required_str("crv").map_err(invalid)?;
     let curve =
         Curve::from_name(name).filter(|curve| curve.is_octet_key() == (key_type == "OKP")).ok_or_else(
             || KEY_INVALID.refuse(format!("`{}` is not a supported {key_type} curve", excerpt(name))),
         )?;
-    let x = number(jwk, "x")?;
-    if curve.is_octet_key() {
-        return PublicKey::from_point(curve, &x);
-    }
-    if x.len() != curve.coordinate_len() {
+    let x = coordinate(jwk, "x", curve)?;
+    let point =
+        if curve.is_octet_key() { x } else { [&[4][..], &x, &coordinate(jwk, "y", curve)?[..]].concat() };
+    Ok(Some((curve, point)))
+}
+
+fn coordinate(jwk: &impl Members, name: &str, curve: Curve) -> Result<Vec<u8>> {
+    let bytes = number(jwk, name)?;
+    if bytes.len() != curve.coordinate_len() {
         return Err(KEY_INVALID
-            .refuse("the JWK's `x` has the wrong length")
-            .with_values(curve.coordinate_len(), x.len()));
+            .refuse(format!("the JWK's `{name}` has the wrong length"))
+            .with_values(curve.coordinate_len(), bytes.len()));
     }
-    PublicKey::from_point(curve, &[vec![4], x, number(jwk, "y")?].concat())
+    Ok(bytes)
 }
 
 pub(crate) fn number(jwk: &impl Members, name: &str) -> Result<Vec<u8>> {
-    jwk.required_str(name)
-        .and_then(|text| b64::decode(name, text))
-        .map_err(|refusal| refusal.within("JWK").recoded(KEY_INVALID))
+    jwk.required_str(name).and_then(|text| b64::decode(name, text)).map_err(invalid)
 }
 
-fn required_members(material: &Material) -> Vec<(&'static str, String)> {
-    match material {
-        Material::Curve { curve, point, .. } => curve_members(*curve, point),
-        Material::Rsa(key) => {
-            vec![("e", b64::encode(&key.e)), ("kty", "RSA".into()), ("n", b64::encode(&key.n))]
+#[cold]
+fn invalid(refusal: Refusal) -> Refusal {
+    refusal.within("JWK").recoded(KEY_INVALID)
+}
+
+enum Member<'a> {
+    Name(&'static str),
+    Number(&'a [u8]),
+}
+
+impl Member<'_> {
+    fn write(self, text: &mut String) {
+        match self {
+            Self::Name(name) => text.push_str(name),
+            Self::Number(bytes) => {
+                text.reserve((4 * bytes.len()).div_ceil(3));
+                b64::encode_into(bytes, text);
+            }
         }
     }
 }
 
-fn curve_members(curve: Curve, point: &[u8]) -> Vec<(&'static str, String)> {
-    if curve.is_octet_key() {
-        return vec![("crv", curve.name().into()), ("kty", "OKP".into()), ("x", b64::encode(point))];
-    }
-    let (x, y) = point[1..].split_at(curve.coordinate_len());
-    vec![("crv", curve.name().into()), ("kty", "EC".into()), ("x", b64::encode(x)), ("y", b64::encode(y))]
+fn required_members(material: &Material) -> impl Iterator<Item = (&'static str, Member<'_>)> {
+    use Member::{Name, Number};
+    let (members, y) = match material {
+        Material::Rsa(key) => ([("e", Number(&key.e)), ("kty", Name("RSA")), ("n", Number(&key.n))], None),
+        Material::Curve { curve, point, .. } if curve.is_octet_key() => {
+            ([("crv", Name(curve.name())), ("kty", Name("OKP")), ("x", Number(point))], None)
+        }
+        Material::Curve { curve, point, .. } => {
+            let (x, y) = point[1..].split_at(curve.coordinate_len());
+            ([("crv", Name(curve.name())), ("kty", Name("EC")), ("x", Number(x))], Some(("y", Number(y))))
+        }
+    };
+    members.into_iter().chain(y)
 }

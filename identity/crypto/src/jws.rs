@@ -90,12 +90,8 @@ impl Unverified {
                 .refuse("the JWT's `alg` is not allowed")
                 .with_values("a signature algorithm", name)
         })?;
-        let understood = |name: &Value| name.as_str().is_some_and(|name| critical.contains(&name));
-        let all_understood = |names: &Vec<Value>| !names.is_empty() && names.iter().all(understood);
-        if header.get("crit").is_some_and(|names| !names.as_array().is_some_and(all_understood)) {
-            return Err(
-                UNSUPPORTED.refuse("the JWT's header has `crit`, with an extension that is not supported")
-            );
+        if let Some(names) = header.get("crit") {
+            check_critical(names, &header, critical)?;
         }
         let payload = json::parse_object("the JWT's payload", b64::decode("the JWT's payload", payload)?)?;
         let signature = b64::decode("the JWT's signature", signature)?;
@@ -115,8 +111,11 @@ impl Unverified {
     /// Refuses unless `typ` is one of `accepted`. Case and `application/` do not count (RFC 7515 4.1.9).
     pub fn require_type(&self, accepted: &[&str]) -> Result<()> {
         let received = self.header.optional_str("typ")?;
-        let media_type = received.unwrap_or_default().to_ascii_lowercase();
-        let subtype = media_type.strip_prefix("application/").unwrap_or(&media_type);
+        let media_type = received.unwrap_or_default();
+        let subtype = match media_type.split_once('/') {
+            Some((kind, subtype)) if kind.eq_ignore_ascii_case("application") => subtype,
+            _ => media_type,
+        };
         if received.is_some() && accepted.iter().any(|name| name.eq_ignore_ascii_case(subtype)) {
             return Ok(());
         }
@@ -153,6 +152,23 @@ impl Unverified {
         allowed.require(self.algorithm)?;
         key.verify(self.algorithm, self.signing_input.as_bytes(), &self.signature)?;
         Ok(self.payload)
+    }
+}
+
+/// RFC 7515 4.1.11.
+fn check_critical(names: &Value, header: &Object, understood: &[&str]) -> Result<()> {
+    let is_understood = |name: &Value| name.as_str().is_some_and(|name| understood.contains(&name));
+    let Some(names) = names.as_array().filter(|names| !names.is_empty() && names.iter().all(is_understood))
+    else {
+        return Err(
+            UNSUPPORTED.refuse("the JWT's header has `crit`, with an extension that is not supported")
+        );
+    };
+    match names.iter().filter_map(Value::as_str).find(|name| !header.contains_key(*name)) {
+        Some(name) => {
+            Err(MALFORMED.refuse(format!("the JWT's header lacks `{name}`, which its `crit` names")))
+        }
+        None => Ok(()),
     }
 }
 

@@ -10,12 +10,21 @@ use aws_lc_rs::signature::{self, ParsedPublicKey, RsaParameters, VerificationAlg
 use bp256::BrainpoolP256r1;
 use ecdsa::signature::Verifier as _;
 
-use crate::codes::{KEY_INVALID, SIGNATURE_INVALID};
+use crate::codes::{ALGORITHM_NOT_ALLOWED, KEY_INVALID, SIGNATURE_INVALID};
 use crate::{Algorithm, Curve, Verify, failed, key_set};
 
 /// A public key. An `EC` point is known to lie on its curve; a bad `OKP` key fails when it is used.
 #[derive(Clone)]
-pub struct PublicKey(pub(crate) Arc<Material>);
+pub struct PublicKey(pub(crate) Arc<Material>, Usage);
+
+/// What the `alg` that a key came with confines it to.
+#[derive(Clone, Copy)]
+pub(crate) enum Usage {
+    Any,
+    Signing(Algorithm),
+    /// Encryption, key agreement, or an algorithm that we do not know.
+    NotSigning,
+}
 
 pub(crate) enum Material {
     /// `point` is uncompressed SEC1, or the 32 bytes of an Ed25519 or X25519 key.
@@ -38,6 +47,10 @@ pub(crate) enum CurveVerifier {
 impl PublicKey {
     /// From a SEC1 point, compressed or not, or from the 32 bytes of an Ed25519 or X25519 key.
     pub fn from_point(curve: Curve, point: &[u8]) -> Result<Self> {
+        Self::from_owned_point(curve, point.to_vec())
+    }
+
+    pub(crate) fn from_owned_point(curve: Curve, mut point: Vec<u8>) -> Result<Self> {
         let invalid = || KEY_INVALID.refuse(format!("the key is not a point on {}", curve.name()));
         let size = curve.coordinate_len();
         let compressed = match point.first() {
@@ -46,7 +59,6 @@ impl PublicKey {
             Some(2 | 3) if !curve.is_octet_key() && point.len() == 1 + size => true,
             _ => return Err(invalid()),
         };
-        let mut point = point.to_vec();
         let verifier = match (curve, aws_lc_verification(curve)) {
             (_, Some(algorithm)) => {
                 let parsed = ParsedPublicKey::new(algorithm, &point).map_err(|_| invalid())?;
@@ -63,7 +75,7 @@ impl PublicKey {
             }
             (_, None) => CurveVerifier::AgreementOnly,
         };
-        Ok(Self(Arc::new(Material::Curve { curve, point, verifier })))
+        Ok(Self(Arc::new(Material::Curve { curve, point, verifier }), Usage::Any))
     }
 
     /// From what [`PublicKey::point`] gave for a key of our own. Only its length is checked, which is
@@ -74,7 +86,7 @@ impl PublicKey {
             return Self::from_point(curve, point);
         }
         let verifier = CurveVerifier::Deferred(OnceLock::new());
-        Ok(Self(Arc::new(Material::Curve { curve, point: point.to_vec(), verifier })))
+        Ok(Self(Arc::new(Material::Curve { curve, point: point.to_vec(), verifier }), Usage::Any))
     }
 
     /// From the big-endian modulus and exponent of an RSA key of 2048 to 8192 bits.
@@ -91,7 +103,7 @@ impl PublicKey {
         components
             .to_parsed_public_key(&signature::RSA_PKCS1_2048_8192_SHA256)
             .map_err(|_| KEY_INVALID.refuse("the RSA key is not valid"))?;
-        Ok(Self(Arc::new(Material::Rsa(components))))
+        Ok(Self(Arc::new(Material::Rsa(components)), Usage::Any))
     }
 
     /// From a DER SubjectPublicKeyInfo, as in a certificate, or a PKCS#1 RSAPublicKey.
@@ -135,6 +147,15 @@ impl PublicKey {
     pub fn ethereum_address(&self) -> Option<[u8; 20]> {
         self.point().filter(|_| self.curve() == Some(Curve::Secp256k1)).and_then(key_set::address_of_point)
     }
+
+    pub(crate) fn confined(self, usage: Usage) -> Self {
+        Self(self.0, usage)
+    }
+
+    /// Before encrypting to the key, or agreeing on a secret with it.
+    pub(crate) fn require_not_for_signing(&self) -> Result<()> {
+        if matches!(self.1, Usage::Signing(_)) { Err(meant_for_another()) } else { Ok(()) }
+    }
 }
 
 impl Verify for PublicKey {
@@ -144,6 +165,12 @@ impl Verify for PublicKey {
             return Err(SIGNATURE_INVALID
                 .refuse(format!("the key is of the wrong kind for {algorithm}"))
                 .with_values(kind(algorithm.curve()), kind(self.curve())));
+        }
+        match self.1 {
+            Usage::Any => {}
+            Usage::Signing(only) if only == algorithm => {}
+            Usage::Signing(only) => return Err(meant_for_another().with_values(only, algorithm)),
+            Usage::NotSigning => return Err(meant_for_another()),
         }
         let valid = match &*self.0 {
             Material::Curve { point, .. } if algorithm == Algorithm::Es256kR => {
@@ -188,6 +215,10 @@ impl fmt::Debug for PublicKey {
 
 pub(crate) fn bad_signature() -> Refusal {
     SIGNATURE_INVALID.refuse("the signature does not verify")
+}
+
+fn meant_for_another() -> Refusal {
+    ALGORITHM_NOT_ALLOWED.refuse("the key's `alg` is for another algorithm")
 }
 
 fn aws_lc_verification(curve: Curve) -> Option<&'static dyn VerificationAlgorithm> {

@@ -9,27 +9,42 @@ use serde_json::Value as Json;
 use super::{Item, Value};
 
 const EPOCH_SECONDS: u64 = 1;
+const BIGNUM: u64 = 2;
 const NEGATIVE_BIGNUM: u64 = 3;
+const AS_BASE64URL: u64 = 21;
+const AS_BASE64: u64 = 22;
+const AS_HEX: u64 = 23;
 /// RFC 8943.
 const EPOCH_DAYS: u64 = 100;
 
+/// How byte strings are written. A tag's choice holds for all within it (RFC 8949 3.4.5.2).
+type Spelling = fn(&[u8]) -> String;
+
 impl Item<'_> {
-    /// As JSON: bytes become base64url, dates `YYYY-MM-DD`, times RFC 3339 and keys text. Other tags are
-    /// dropped. A map whose keys would fall together, such as `1` and `"1"`, is refused.
+    /// As JSON: bytes become base64url (base64 under tag 22, hexadecimal under 23), dates `YYYY-MM-DD`,
+    /// times RFC 3339 and keys text. Other tags are dropped. A map whose keys would fall together, such
+    /// as `1` and `"1"`, is refused.
     pub fn to_json(&self) -> Result<Json> {
+        self.json(base64url)
+    }
+
+    fn json(&self, spell: Spelling) -> Result<Json> {
         Ok(match &self.value {
             Value::Integer(number) => {
                 serde_json::Number::from_i128(*number).map_or_else(|| number.to_string().into(), Json::Number)
             }
-            Value::Bytes(bytes) => b64::encode(bytes).into(),
+            Value::Bytes(bytes) => spell(bytes).into(),
             Value::Text(text) => text.as_ref().into(),
-            Value::Array(items) => items.iter().map(Self::to_json).collect::<Result<_>>()?,
-            Value::Map(entries) => object(entries)?.into(),
+            Value::Array(items) => items.iter().map(|item| item.json(spell)).collect::<Result<_>>()?,
+            Value::Map(entries) => object(entries, spell)?.into(),
             Value::Tag(tag, content) => match (*tag, content.as_i64(), content.as_bytes()) {
                 (EPOCH_SECONDS, Some(seconds), _) => format_rfc3339(seconds).into(),
                 (EPOCH_DAYS, Some(days), _) => format_date(days.saturating_mul(86_400)).into(),
                 (NEGATIVE_BIGNUM, _, Some(bytes)) => format!("~{}", b64::encode(bytes)).into(),
-                _ => content.to_json()?,
+                (BIGNUM | AS_BASE64URL, ..) => content.json(base64url)?,
+                (AS_BASE64, ..) => content.json(|bytes| b64::encode_standard(bytes))?,
+                (AS_HEX, ..) => content.json(upper_hex)?,
+                _ => content.json(spell)?,
             },
             Value::Float(number) => (*number).into(),
             Value::Bool(value) => (*value).into(),
@@ -38,13 +53,25 @@ impl Item<'_> {
     }
 }
 
-fn object(entries: &[(Item<'_>, Item<'_>)]) -> Result<Object> {
+fn object(entries: &[(Item<'_>, Item<'_>)], spell: Spelling) -> Result<Object> {
     let mut object = Object::with_capacity(entries.len());
     for (key, value) in entries {
-        let name = key.as_key().map(|key| key.to_string()).unwrap_or_default();
-        if object.insert(name, value.to_json()?).is_some() {
+        let name = match key.as_str() {
+            Some(name) => name.to_owned(),
+            None => key.as_key().map(|key| key.to_string()).unwrap_or_default(),
+        };
+        if object.insert(name, value.json(spell)?).is_some() {
             return Err(MALFORMED.refuse("a CBOR map has two keys that are the same as text"));
         }
     }
     Ok(object)
+}
+
+fn base64url(bytes: &[u8]) -> String {
+    b64::encode(bytes)
+}
+
+fn upper_hex(bytes: &[u8]) -> String {
+    let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 0xf]);
+    digits.map(|digit| char::from(b"0123456789ABCDEF"[usize::from(digit)])).collect()
 }

@@ -1,14 +1,15 @@
 //! Public keys as COSE_Key (RFC 9053 7, RFC 8230 4).
 
 use attesta_base::Result;
-use coset::iana::{Ec2KeyParameter, EllipticCurve, KeyParameter, KeyType, RsaKeyParameter};
+use coset::iana::{self, Ec2KeyParameter, EllipticCurve, KeyParameter, KeyType, RsaKeyParameter};
 
 use crate::cbor::{Item, encode};
 use crate::codes::KEY_INVALID;
-use crate::public_key::Material;
-use crate::{Curve, PublicKey};
+use crate::public_key::{Material, Usage};
+use crate::{Algorithm, Curve, PublicKey};
 
 const KTY: i64 = KeyParameter::Kty as i64;
+const ALG: i64 = KeyParameter::Alg as i64;
 const CRV: i64 = Ec2KeyParameter::Crv as i64;
 const X: i64 = Ec2KeyParameter::X as i64;
 const Y: i64 = Ec2KeyParameter::Y as i64;
@@ -19,9 +20,12 @@ const RSA_E: i64 = RsaKeyParameter::E as i64;
 const RSA_D: i64 = RsaKeyParameter::D as i64;
 
 impl PublicKey {
-    /// From a public COSE_Key. Members that do not make up the key are ignored; a private key is refused.
+    /// From a public COSE_Key. Its `alg` confines the key, other members that do not make it up are
+    /// ignored, and a private key is refused.
     pub fn from_cose_key(key: &Item<'_>) -> Result<Self> {
-        read(key).map_err(|refusal| refusal.within("COSE_Key").recoded(KEY_INVALID))
+        let public = read(key).map_err(|refusal| refusal.within("COSE_Key").recoded(KEY_INVALID))?;
+        let usage = key.get(ALG).map_or(Usage::Any, |alg| usage(alg, public.curve()));
+        Ok(public.confined(usage))
     }
 
     /// As an encoded COSE_Key with only the required members.
@@ -69,7 +73,20 @@ fn read(key: &Item<'_>) -> Result<PublicKey> {
         Some(odd) => Some([&[2 + u8::from(odd)], x].concat()),
         None => y.as_bytes().map(|y| [&[4], x, y].concat()),
     })?;
-    PublicKey::from_point(curve, &point)
+    PublicKey::from_owned_point(curve, point)
+}
+
+/// RFC 9052 7.1.
+fn usage(alg: &Item<'_>, curve: Option<Curve>) -> Usage {
+    match alg.as_i64() {
+        // ISO 18013-5 uses this identifier for Brainpool too.
+        Some(id) if id == iana::Algorithm::ES256 as i64 && curve == Some(Curve::BrainpoolP256r1) => {
+            Some(Algorithm::Esb256)
+        }
+        Some(id) => Algorithm::from_cose_id(id),
+        None => alg.as_str().and_then(Algorithm::from_name),
+    }
+    .map_or(Usage::NotSigning, Usage::Signing)
 }
 
 /// `kty` and `crv`.

@@ -3,10 +3,9 @@
 use std::fmt;
 
 use attesta_base::Result;
-use coset::MacContext;
 use coset::iana::{self, CborTag};
 
-use super::{ALG, Parts, as_received, require_no_other};
+use super::{ALG, Parts, covered, require_no_other};
 use crate::cbor::{Item, encode};
 use crate::codes::{ALGORITHM_NOT_ALLOWED, SIGNATURE_INVALID};
 use crate::hash;
@@ -58,8 +57,5 @@ impl fmt::Debug for Mac0 {
 }
 
 fn compute(protected: &[u8], payload: &[u8], key: &[u8; 32]) -> [u8; 32] {
-    hash::hmac_sha256(
-        key,
-        coset::mac_structure_data(MacContext::CoseMac0, as_received(protected), &[], payload),
-    )
+    hash::hmac_sha256(key, covered("MAC0", protected, payload))
 }

@@ -16,13 +16,13 @@ mod sign1;
 
 use attesta_base::Result;
 use attesta_base::codes::{MALFORMED, UNSUPPORTED};
-use coset::ProtectedHeader;
+use ciborium_ll::Header;
 use coset::iana::HeaderParameter;
 
 pub use mac0::Mac0;
 pub use sign1::{Sign1, Template};
 
-use crate::cbor::{self, Item};
+use crate::cbor::{self, Item, encode};
 use crate::codes::SIGNATURE_INVALID;
 
 const ALG: i64 = HeaderParameter::Alg as i64;
@@ -74,9 +74,16 @@ impl<'a> Parts<'a> {
     }
 }
 
-/// A protected header that coset passes on byte for byte.
-fn as_received(protected: &[u8]) -> ProtectedHeader {
-    ProtectedHeader { original_data: Some(protected.to_vec()), ..ProtectedHeader::default() }
+/// What a signature or MAC is made over, with no external data (RFC 9052 4.4, 6.3). The payload is its end.
+fn covered(context: &str, protected: &[u8], payload: &[u8]) -> Vec<u8> {
+    let mut covered =
+        Vec::with_capacity(5 * encode::LONGEST_HEAD + context.len() + protected.len() + payload.len());
+    encode::append(&mut covered, Header::Array(Some(4)), &[]);
+    encode::append_text(&mut covered, context);
+    for bytes in [protected, &[], payload] {
+        encode::append_bytes(&mut covered, bytes);
+    }
+    covered
 }
 
 /// Some senders attach what should be detached. That does no harm if it is the very payload expected.

@@ -4,10 +4,9 @@ use std::fmt;
 
 use attesta_base::Result;
 use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED};
-use coset::SignatureContext;
 use coset::iana::{self, CborTag, HeaderParameter};
 
-use super::{ALG, Parts, as_received, require_no_other};
+use super::{ALG, Parts, covered, require_no_other};
 use crate::cbor::{self, Item, encode};
 use crate::codes::ALGORITHM_NOT_ALLOWED;
 use crate::jws::MAX_CHAIN_LENGTH;
@@ -30,8 +29,21 @@ pub struct Sign1 {
     media_type: Option<String>,
     key_id: Option<Vec<u8>>,
     chain: Vec<Vec<u8>>,
-    payload: Option<Vec<u8>>,
+    carried: Option<Carried>,
     signature: Vec<u8>,
+}
+
+/// A payload is copied once, into the bytes that its signature covers.
+#[derive(Clone)]
+struct Carried {
+    to_be_signed: Vec<u8>,
+    payload_len: usize,
+}
+
+impl Carried {
+    fn payload(&self) -> &[u8] {
+        &self.to_be_signed[self.to_be_signed.len() - self.payload_len..]
+    }
 }
 
 impl Sign1 {
@@ -57,7 +69,10 @@ impl Sign1 {
             media_type: parts.protected.get(TYP).and_then(Item::as_str).map(str::to_owned),
             key_id: key_id.map(<[u8]>::to_vec),
             chain: parts.header(X5CHAIN).map_or(Ok(Vec::new()), read_chain)?,
-            payload: parts.payload.map(<[u8]>::to_vec),
+            carried: parts.payload.map(|payload| Carried {
+                to_be_signed: to_be_signed(parts.protected_bytes, payload),
+                payload_len: payload.len(),
+            }),
             signature: parts.proof.to_vec(),
         })
     }
@@ -93,13 +108,13 @@ impl Sign1 {
     /// The payload as anyone could have written it: for finding the key, or for display.
     /// [`Sign1::verify`] gives the payload to rely on.
     pub fn dangerous_payload(&self) -> Result<&[u8]> {
-        self.payload.as_deref().ok_or_else(|| MALFORMED.refuse("the COSE_Sign1 has no payload"))
+        self.carried().map(Carried::payload)
     }
 
     /// Checks algorithm and signature, and gives the payload.
     pub fn verify(&self, key: &PublicKey, allowed: AlgorithmSet) -> Result<&[u8]> {
-        let payload = self.dangerous_payload()?;
-        self.check(payload, key, allowed).map(|()| payload)
+        let carried = self.carried()?;
+        self.check(&carried.to_be_signed, key, allowed).map(|()| carried.payload())
     }
 
     /// Like [`Sign1::verify`], for a signer with several keys.
@@ -110,14 +125,18 @@ impl Sign1 {
 
     /// Checks algorithm and signature over a payload that the caller supplies.
     pub fn verify_detached(&self, payload: &[u8], key: &PublicKey, allowed: AlgorithmSet) -> Result<()> {
-        require_no_other(self.payload.as_deref(), payload)?;
-        self.check(payload, key, allowed)
+        require_no_other(self.carried.as_ref().map(Carried::payload), payload)?;
+        self.check(&to_be_signed(&self.protected, payload), key, allowed)
     }
 
-    fn check(&self, payload: &[u8], key: &PublicKey, allowed: AlgorithmSet) -> Result<()> {
+    fn carried(&self) -> Result<&Carried> {
+        self.carried.as_ref().ok_or_else(|| MALFORMED.refuse("the COSE_Sign1 has no payload"))
+    }
+
+    fn check(&self, to_be_signed: &[u8], key: &PublicKey, allowed: AlgorithmSet) -> Result<()> {
         let algorithm = self.algorithm(key);
         allowed.require(algorithm)?;
-        key.verify(algorithm, &to_be_signed(&self.protected, payload), &self.signature)
+        key.verify(algorithm, to_be_signed, &self.signature)
     }
 }
 
@@ -199,7 +218,7 @@ impl<'a> Template<'a> {
 }
 
 fn to_be_signed(protected: &[u8], payload: &[u8]) -> Vec<u8> {
-    coset::sig_structure_data(SignatureContext::CoseSign1, as_received(protected), None, &[], payload)
+    covered("Signature1", protected, payload)
 }
 
 /// One certificate stands alone, several in an array (RFC 9360 2). Arrays of one and of none are seen too.

@@ -114,11 +114,13 @@ fn open_gcm(
     sealed: Sealed,
 ) -> Result<Vec<u8>, Unspecified> {
     let Sealed { iv, ciphertext: mut content, tag } = sealed;
-    content.extend_from_slice(&tag);
     let key = LessSafeKey::new(UnboundKey::new(algorithm, key)?);
-    let length =
-        key.open_in_place(Nonce::try_assume_unique_for_key(&iv)?, Aad::from(aad), &mut content)?.len();
-    content.truncate(length);
+    key.open_in_place_separate_tag(
+        Nonce::try_assume_unique_for_key(&iv)?,
+        Aad::from(aad),
+        &tag,
+        &mut content,
+    )?;
     Ok(content)
 }
 

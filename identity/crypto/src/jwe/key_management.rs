@@ -59,11 +59,13 @@ impl KeyManagement {
     ) -> Result<(ContentKey, Vec<u8>)> {
         match (self.oaep(), recipient.curve()) {
             (None, Some(curve)) => {
+                require_distinct_parties(header)?;
                 let ephemeral = AgreementKey::generate(curve)?;
                 header.insert("epk".into(), ephemeral.public_key()?.to_jwk().into());
                 Ok((concat_kdf(&ephemeral.agree(recipient)?, encryption, header)?, Vec::new()))
             }
             (Some(padding), None) => {
+                recipient.require_not_for_signing()?;
                 let key = random_key(encryption)?;
                 let recipient = PublicEncryptingKey::from_der(&recipient.to_spki_der()?)
                     .map_err(failed("loading a key"))?;
@@ -131,8 +133,7 @@ impl DecryptionKey {
                 Err(MALFORMED.refuse("an ECDH-ES JWE has an encrypted key"))
             }
             (Private::Agreement(key), None) => {
-                let ephemeral = header.required_object("epk").and_then(PublicKey::from_jwk);
-                let secret = ephemeral.and_then(|ephemeral| key.agree(&ephemeral));
+                let secret = header.required_object("epk").and_then(|epk| key.agree_with_jwk(epk));
                 concat_kdf(&secret.map_err(|refusal| refusal.within("the JWE's `epk`"))?, encryption, header)
             }
             (Private::Rsa(key), Some(padding)) => {
@@ -167,9 +168,18 @@ fn random_key(encryption: ContentEncryption) -> Result<ContentKey> {
     Ok(Zeroizing::new(random::bytes::<32>()?[..encryption.key_len()].to_vec()))
 }
 
+/// RFC 7518 4.6.2, which binds the sender.
+fn require_distinct_parties(header: &Object) -> Result<()> {
+    let sender = header.optional_str("apu")?.filter(|party| !party.is_empty());
+    if sender.is_some() && sender == header.optional_str("apv")? {
+        return Err(MALFORMED.refuse("the JWE's `apu` and `apv` are the same"));
+    }
+    Ok(())
+}
+
 fn concat_kdf(secret: &[u8], encryption: ContentEncryption, header: &Object) -> Result<ContentKey> {
     let party = |name| header.optional_str(name)?.map_or(Ok(Vec::new()), |text| b64::decode(name, text));
-    let mut info = Vec::new();
+    let mut info = Vec::with_capacity(128);
     for field in [encryption.name().as_bytes(), &party("apu")?, &party("apv")?] {
         let length =
             u32::try_from(field.len()).map_err(|_| MALFORMED.refuse("`apu` or `apv` is too long"))?;

@@ -64,8 +64,10 @@ pub struct Encrypted {
 impl Encrypted {
     /// Parses a compact JWE.
     pub fn parse(token: &str) -> Result<Self> {
-        let parts: Vec<&str> = token.splitn(6, '.').collect();
-        let [protected, encrypted_key, iv, ciphertext, tag] = parts[..] else {
+        let mut parts = token.split('.');
+        let [Some(protected), Some(encrypted_key), Some(iv), Some(ciphertext), Some(tag), None] =
+            std::array::from_fn(|_| parts.next())
+        else {
             return Err(MALFORMED.refuse("a JWE does not have five parts separated by dots"));
         };
         let header = json::parse_object("the JWE's header", b64::decode("the JWE's header", protected)?)?;

@@ -18,6 +18,11 @@ fn every_kind_of_item_has_its_json() {
         ("3903e7", json!(-1000)),
         ("3bffffffffffffffff", json!("-18446744073709551616")),
         ("c349010000000000000000", json!("~AQAAAAAAAAAA")),
+        ("d542fbff", json!("-_8")),
+        ("d642fbff", json!("+/8=")),
+        ("d7420aff", json!("0AFF")),
+        ("d78341ffd541ffc241ff", json!(["FF", "_w", "_w"])),
+        ("38ff", json!(-256)),
         ("f93e00", json!(1.5)),
         ("f97e00", json!(null)),
         ("83f4f6f7", json!([false, null, null])),
@@ -50,6 +55,7 @@ fn what_is_not_well_formed_is_refused_beside_its_twin() {
         ("62c3bc", "62c328"),
         ("7f62c3bcff", "7f61c361bcff"),
         ("f5", "f815"),
+        ("580100", "5801"),
         ("f5", "f0"),
         ("a10000", "a18000"),
     ] {
@@ -100,5 +106,28 @@ fn encoding_is_the_shortest() {
         (encode::record([("a", encode::array([encode::null()]))]), "a1616181f6"),
     ] {
         assert_eq!(hex::encode(encoded), expected);
+    }
+}
+
+#[test]
+fn a_key_may_not_return_in_a_map_of_any_size_or_order() {
+    let parse = |labels: &[i64]| {
+        cbor::parse("it", &encode::labelled(labels.iter().map(|label| (*label, [0])))).map(drop)
+    };
+    for length in [2, 8, 9, 30] {
+        for labels in [Vec::from_iter(0..length), (0..length).rev().collect()] {
+            parse(&labels).unwrap();
+            let last = labels.len() - 1;
+            for repeated in [0, last - 1] {
+                assert_refused(parse(&[&labels[..last], &[labels[repeated]]].concat()), MALFORMED);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_containers_head_grows_with_its_length() {
+    for (length, head) in [(0, "80"), (23, "97"), (24, "9818"), (256, "990100")] {
+        assert_eq!(hex::encode(encode::array(vec![[1]; length])), head.to_owned() + &"01".repeat(length));
     }
 }

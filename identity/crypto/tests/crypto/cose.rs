@@ -193,3 +193,31 @@ fn a_cose_key_is_public_whole_and_on_its_curve() {
         assert_refused(read(bad), KEY_INVALID);
     }
 }
+
+#[test]
+fn a_cose_keys_alg_confines_it() {
+    const ECDH_ES_HKDF_256: i64 = -25;
+    let (signer, ours) = (key(Algorithm::Es256), AgreementKey::generate(Curve::P256).unwrap());
+    let naming = |id| {
+        let mut bytes = [signer.public_key().to_cose_key(), encode::integer(3), encode::integer(id)].concat();
+        bytes[0] += 1;
+        read_key(&bytes).unwrap()
+    };
+    let message = Sign1::parse(&Template::new(&signer).sign(b"a").unwrap()).unwrap();
+    message.verify(&naming(-7), AlgorithmSet::ALL).unwrap();
+    for other in [-35, ECDH_ES_HKDF_256] {
+        assert_refused(message.verify(&naming(other), AlgorithmSet::ALL), ALGORITHM_NOT_ALLOWED);
+    }
+    ours.agree(&naming(ECDH_ES_HKDF_256)).unwrap();
+    assert_refused(ours.agree(&naming(-7)), ALGORITHM_NOT_ALLOWED);
+}
+
+#[test]
+fn a_mac_covers_the_structure_that_coset_builds() {
+    let protected =
+        coset::ProtectedHeader { original_data: Some(encode::labelled(alg(5))), ..Default::default() };
+    let covered = coset::mac_structure_data(coset::MacContext::CoseMac0, protected, &[], &[7; 300]);
+    assert!(
+        Mac0::create(&[7; 300], &[1; 32]).ends_with(&attesta_crypto::hash::hmac_sha256(&[1; 32], covered))
+    );
+}

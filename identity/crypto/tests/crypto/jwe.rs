@@ -6,7 +6,7 @@ use attesta_crypto::codes::{ALGORITHM_NOT_ALLOWED, DECRYPTION_FAILED, KEY_INVALI
 use attesta_crypto::jwe::ContentEncryption::{self, A128Gcm};
 use attesta_crypto::jwe::KeyManagement::{self, EcdhEs, RsaOaep256};
 use attesta_crypto::jwe::{self, DecryptionKey, Encrypted, MAX_INFLATED_BYTES};
-use attesta_crypto::{AgreementKey, Algorithm, Curve};
+use attesta_crypto::{AgreementKey, Algorithm, Curve, PublicKey};
 use attesta_testkit::Vectors;
 use serde_json::{Value, json};
 
@@ -134,4 +134,46 @@ fn inflation_stops_at_the_limit() {
     };
     assert_eq!(inflate(MAX_INFLATED_BYTES).unwrap(), MAX_INFLATED_BYTES);
     assert_refused(inflate(MAX_INFLATED_BYTES + 1), LIMIT_EXCEEDED);
+}
+
+#[test]
+fn an_ephemeral_key_off_any_curve_or_of_another_length_is_refused() {
+    for curve in [Curve::P256, Curve::P384, Curve::P521, Curve::X25519] {
+        let key = on(curve);
+        let token = encrypted(&key, EcdhEs, A128Gcm);
+        let with = |change: fn(&mut Vec<u8>)| {
+            let token = with_header(&token, |header| {
+                let last = &mut header["epk"][if curve.is_octet_key() { "x" } else { "y" }];
+                let mut bytes = b64::decode("it", last.as_str().unwrap()).unwrap();
+                change(&mut bytes);
+                *last = b64::encode(bytes).into();
+            });
+            decrypt(&token, &key)
+        };
+        with(|_| ()).unwrap();
+        assert_refused(with(|bytes| bytes.push(0)), KEY_INVALID);
+        if !curve.is_octet_key() {
+            assert_refused(with(|bytes| bytes[9] ^= 1), KEY_INVALID);
+        }
+    }
+}
+
+#[test]
+fn the_sender_names_two_distinct_parties() {
+    let recipient = on(Curve::P256).public_key().unwrap();
+    let encrypt = |apu, apv| jwe::encrypt(json!({"apu": apu, "apv": apv}), b"", &recipient, EcdhEs, A128Gcm);
+    encrypt("AA", "AQ").unwrap();
+    encrypt("", "").unwrap();
+    assert_refused(encrypt("AA", "AA"), MALFORMED);
+}
+
+#[test]
+fn nothing_is_encrypted_to_an_rsa_jwk_for_signatures() {
+    let encrypt = |named: &str| {
+        let mut jwk = RSA.public_key().to_jwk();
+        jwk.insert("alg".into(), named.into());
+        jwe::encrypt(json!({}), b"", &PublicKey::from_jwk(&jwk)?, RsaOaep256, A128Gcm)
+    };
+    encrypt("RSA-OAEP-256").unwrap();
+    assert_refused(encrypt("RS256"), ALGORITHM_NOT_ALLOWED);
 }

@@ -4,7 +4,7 @@ use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED, UNSUPPORTED};
 use attesta_base::json::Object;
 use attesta_base::{Result, b64};
 use attesta_crypto::Algorithm::*;
-use attesta_crypto::codes::{ALGORITHM_NOT_ALLOWED, SIGNATURE_INVALID, TOKEN_TYPE_MISMATCH};
+use attesta_crypto::codes::{ALGORITHM_NOT_ALLOWED, KEY_INVALID, SIGNATURE_INVALID, TOKEN_TYPE_MISMATCH};
 use attesta_crypto::jws::{self, MAX_CHAIN_LENGTH, Unverified};
 use attesta_crypto::{AlgorithmSet, KeySet, PublicKey, SigningKey, Verify};
 use attesta_testkit::Vectors;
@@ -131,7 +131,7 @@ fn a_token_is_three_parts_of_plain_base64url() {
 
 #[test]
 fn the_type_is_compared_as_a_media_type() {
-    for typ in ["kb+jwt", "KB+JWT", "application/kb+jwt"] {
+    for typ in ["kb+jwt", "KB+JWT", "application/kb+jwt", "Application/kb+jwt"] {
         parsed(json!({"typ": typ})).require_type(&["other", "kb+jwt"]).unwrap();
     }
     for header in [json!({}), json!({"typ": "jwt"}), json!({"typ": "text/kb+jwt"})] {
@@ -206,4 +206,26 @@ fn the_es256k_r_signatures_of_did_jwt_vc_recover_their_issuers_accounts() {
             SIGNATURE_INVALID,
         );
     }
+}
+
+#[test]
+fn a_critical_member_is_in_the_header() {
+    let parse =
+        |header| Unverified::parse_understanding(&jws::sign(header, &json!({}), &key(Es256))?, &["sigT"]);
+    parse(json!({"crit": ["sigT"], "sigT": "now"})).unwrap();
+    assert_refused(parse(json!({"crit": ["sigT"]})), MALFORMED);
+}
+
+#[test]
+fn an_rsa_jwk_verifies_only_in_the_algorithm_that_it_names() {
+    let under = |signed, named: Value| {
+        let key = key(signed);
+        let mut jwk = key.public_key().to_jwk();
+        jwk.insert("alg".into(), named);
+        verify(&token(&key), &PublicKey::from_jwk(&jwk)?)
+    };
+    under(Ps256, json!("PS256")).unwrap();
+    assert_refused(under(Rs256, json!("PS256")), ALGORITHM_NOT_ALLOWED);
+    assert_refused(under(Ps256, json!("RSA-OAEP")), ALGORITHM_NOT_ALLOWED);
+    assert_refused(under(Ps256, json!(1)), KEY_INVALID);
 }

@@ -180,3 +180,11 @@ fn a_key_of_our_own_is_parsed_when_it_first_verifies() {
     let off_curve = PublicKey::from_own_point(Curve::P256, &point).unwrap();
     assert!(off_curve.verify(Es256, b"text", &signature).is_err());
 }
+
+#[test]
+fn a_thumbprint_is_the_digest_of_the_bare_jwk() {
+    for key in [Es256, Es512, EdDsa, Rs256].map(key) {
+        let key = key.public_key();
+        assert_eq!(key.thumbprint(), attesta_crypto::hash::sha256(jwk_of(key).to_string()));
+    }
+}
