@@ -1,10 +1,10 @@
 //! The store key, and what is derived from it.
 
-use std::fs::{self, OpenOptions};
-use std::io::{self, Write};
+use std::fs;
 use std::path::Path;
 
 use attesta_base::{Result, b64};
+use attesta_config::files::{self, Readers};
 use attesta_crypto::{SealingKey, hash, random};
 use zeroize::Zeroizing;
 
@@ -15,22 +15,10 @@ const KEY_BYTES: usize = 32;
 
 /// Writes a new `keys/store.key` in a deployment folder. Gives `false`, and leaves it, if there is one.
 pub fn create_key(folder: &Path) -> Result<bool> {
-    let path = folder.join(KEY_FILE);
-    let text = Zeroizing::new(b64::encode_standard(random::bytes::<KEY_BYTES>()?));
-    let write = || {
-        fs::create_dir_all(path.parent().unwrap_or(folder))?;
-        let mut options = OpenOptions::new();
-        #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        let mut file = options.write(true).create_new(true).open(&path)?;
-        writeln!(file, "{}", *text)?;
-        file.sync_all()
-    };
-    match write() {
-        Ok(()) => Ok(true),
-        Err(error) if error.kind() == io::ErrorKind::AlreadyExists && path.is_file() => Ok(false),
-        Err(error) => Err(STORE_MISCONFIGURED.refuse(format!("cannot write {}: {error}", path.display()))),
-    }
+    let key = Zeroizing::new(b64::encode_standard(random::bytes::<KEY_BYTES>()?));
+    let line = Zeroizing::new([&key, "\n"].concat());
+    files::create(&folder.join(KEY_FILE), &line, Readers::Owner)
+        .map_err(|problem| STORE_MISCONFIGURED.refuse(problem.to_string()))
 }
 
 /// A keyed hash that stands for a tenant, a kind and an id. Nobody without the store key can aim
@@ -89,4 +77,27 @@ fn join(parts: &[&[u8]]) -> Vec<u8> {
         joined.extend_from_slice(part);
     }
     joined
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn writers_that_race_all_find_one_whole_key() {
+        let (folder, start) = (tempfile::tempdir().unwrap(), std::sync::Barrier::new(8));
+        let create = || {
+            start.wait();
+            (
+                create_key(folder.path()).unwrap(),
+                Keys::load(&folder.path().join(KEY_FILE)).unwrap().fingerprint,
+            )
+        };
+        let outcomes = std::thread::scope(|scope| {
+            [(); 8].map(|()| scope.spawn(create)).map(|writer| writer.join().unwrap())
+        });
+        assert_eq!(outcomes.iter().filter(|(wrote, _)| *wrote).count(), 1);
+        assert!(outcomes.iter().all(|(_, fingerprint)| *fingerprint == outcomes[0].1));
+        assert_eq!(folder.path().join("keys").read_dir().unwrap().count(), 1);
+    }
 }
