@@ -95,6 +95,47 @@ async fn a_full_server_refuses_new_sessions_and_still_erases() {
 }
 
 #[tokio::test]
+#[ignore = "needs redis-server"]
+async fn a_full_server_still_hands_out_its_jobs() {
+    let redis = Redis::single();
+    let deployment = Deployment::on_redis(&redis);
+    let (stores, later) = (deployment.replica(), deployment.later());
+    let queue = stores.queue("work");
+    let job = queue.job(&note("deliver"), later).unwrap();
+    stores.sessions().swap("1", None, &note("text"), later, Some(job)).await.unwrap();
+    redis.command(&["CONFIG", "SET", "maxmemory", "1"]);
+    assert_refused(stores.sessions().insert("2", &note("text"), later).await, STORE_FULL);
+    let leases = queue.claim(1, 60).await;
+    assert_eq!(leases.len(), 1);
+    queue.finish(&leases[0]).await.unwrap();
+    assert!(!stores.has_jobs().await.unwrap());
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn erasing_a_tenant_walks_each_master_of_a_cluster_once() {
+    const SHARDS: usize = 64;
+    let redis = Redis::cluster();
+    let deployment = Deployment::on_redis(&redis);
+    let [erased, kept] = ["acme", "acme2"].map(|tenant| deployment.replica().for_tenant(tenant));
+    let ids = || (0..200).map(|id| id.to_string());
+    for (stores, id) in ids().flat_map(|id| [(&erased, id.clone()), (&kept, id)]) {
+        stores.sessions().insert(&id, &note("text"), deployment.later()).await.unwrap();
+    }
+    // Ten pages of other keys, in a slot of the first master.
+    let fill = "for n = 1, 20000 do redis.call('SET', KEYS[1] .. n, '') end return 'filled'";
+    assert_eq!(redis.command(&["EVAL", fill, "1", "{b}"]).trim(), "filled");
+    erased.erase().await.unwrap();
+    for id in ids() {
+        assert!(erased.sessions::<Note>().get(&id).await.unwrap().is_none());
+        assert!(kept.sessions::<Note>().get(&id).await.unwrap().is_some());
+    }
+    let statistics = redis.command(&["INFO", "commandstats"]);
+    let scans = statistics.split_once("cmdstat_scan:calls=").unwrap().1.split(',').next().unwrap();
+    assert!(scans.parse::<usize>().unwrap() < SHARDS, "{scans}");
+}
+
+#[tokio::test]
 #[ignore = "needs redis-server and openssl"]
 async fn a_wrong_root_name_or_password_is_refused() {
     let redis = Redis::secured(RedisMode::Single);

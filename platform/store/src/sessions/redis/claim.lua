@@ -1,5 +1,7 @@
 -- KEYS: jobs, schedule. ARGV: now, end of the lease, limit.
 -- A job is three fields of the hash: its id for the value, and with 'e' or 'a' for expiry or attempts.
+-- A full server lets a script finish once it has written, and this write needs no memory.
+redis.call('HDEL', KEYS[1], '')
 local claimed, limit = {}, tonumber(ARGV[3])
 -- The extra ids let one call get past those of erased jobs.
 for _, id in ipairs(redis.call('ZRANGEBYSCORE', KEYS[2], '-inf', ARGV[1], 'LIMIT', 0, limit + 256)) do

@@ -8,9 +8,10 @@ use attesta_base::Result;
 use parking_lot::Mutex;
 use redis::aio::ConnectionLike;
 use redis::cluster_routing::{Route, SingleNodeRoutingInfo, SlotAddr};
-use redis::{Cmd, FromRedisValue, Pipeline, RedisError, RedisResult, ToRedisArgs, Value};
+use redis::{FromRedisValue, Pipeline, RedisError, RedisResult, Value};
 use tokio::sync::OnceCell;
 
+use super::call::Call;
 use super::topology::{Connection, Topology, failure};
 use crate::StoreSettings;
 use crate::codes::STORE_FULL;
@@ -18,56 +19,6 @@ use crate::outage::unavailable;
 
 /// WAIT holds up its connection for a round trip to the replicas, so such calls have several of their own.
 const WAITING_CONNECTIONS: usize = 8;
-
-pub(super) struct Script {
-    source: &'static str,
-    hash: String,
-}
-
-impl Script {
-    pub fn new(source: &'static str) -> Self {
-        Self { source, hash: redis::Script::new(source).get_hash().to_owned() }
-    }
-}
-
-/// A command or script whose keys are all in one slot.
-pub(super) struct Call {
-    command: Cmd,
-    script: Option<&'static Script>,
-    key: String,
-}
-
-impl Call {
-    pub fn command(name: &str, key: &str) -> Self {
-        Self { command: redis::cmd(name), script: None, key: key.into() }.arg(key)
-    }
-
-    pub fn script(script: &'static Script, keys: &[impl AsRef<str> + ToRedisArgs]) -> Self {
-        let key = keys.first().map(|key| key.as_ref().to_owned()).unwrap_or_default();
-        Self { command: redis::cmd("EVALSHA"), script: Some(script), key }.arg((
-            &script.hash,
-            keys.len(),
-            keys,
-        ))
-    }
-
-    pub fn arg(mut self, arguments: impl ToRedisArgs) -> Self {
-        self.command.arg(arguments);
-        self
-    }
-
-    /// The same call for a server that does not know the script. EVAL also teaches it.
-    fn with_source(&self, script: &Script) -> Cmd {
-        let mut command = redis::cmd("EVAL");
-        command.arg(script.source);
-        for argument in self.command.args_iter().skip(2) {
-            if let redis::Arg::Simple(bytes) = argument {
-                command.arg(bytes);
-            }
-        }
-        command
-    }
-}
 
 pub(super) struct Connections {
     topology: Arc<Topology>,
@@ -100,10 +51,10 @@ impl Connections {
 
     /// Succeeds only once enough replicas hold the change.
     pub async fn run_replicated<T: FromRedisValue>(&self, call: Call) -> Result<T> {
-        if self.min_replicas == 0 {
-            return self.run(call).await;
-        }
-        let slot = &self.waiting[self.turn.fetch_add(1, Relaxed) % WAITING_CONNECTIONS];
+        let slot = match self.min_replicas {
+            0 => &self.plain,
+            _ => &self.waiting[self.turn.fetch_add(1, Relaxed) % WAITING_CONNECTIONS],
+        };
         self.run_on(slot, &call, self.min_replicas).await
     }
 
@@ -114,7 +65,11 @@ impl Connections {
             let cell = slot.lock().clone();
             may_repeat &= cell.initialized();
             let attempt = async {
-                let connection = cell.get_or_try_init(|| self.topology.connect()).await?;
+                let connection = match cell.get() {
+                    Some(connection) => connection,
+                    // Boxed, or every call would carry and move the state of connecting.
+                    None => Box::pin(cell.get_or_try_init(|| self.topology.connect())).await?,
+                };
                 self.send(connection.clone(), call, replicas).await
             };
             let error = match tokio::time::timeout_at(deadline, attempt).await {
@@ -144,23 +99,17 @@ impl Connections {
     }
 
     async fn send(&self, mut connection: Connection, call: &Call, replicas: u16) -> RedisResult<Value> {
-        let answer = self.exchange(&mut connection, &call.command, &call.key, replicas).await;
-        match (answer, call.script) {
-            (Err(error), Some(script)) if error.code() == Some("NOSCRIPT") => {
-                self.exchange(&mut connection, &call.with_source(script), &call.key, replicas).await
+        match self.exchange(&mut connection, call, replicas).await {
+            Err(error) if error.code() == Some("NOSCRIPT") => {
+                self.exchange(&mut connection, &call.with_source().ok_or(error)?, replicas).await
             }
-            (answer, _) => answer,
+            answer => answer,
         }
     }
 
     /// WAIT counts the writes of its own connection, so it travels in one pipeline with the command.
-    async fn exchange(
-        &self,
-        connection: &mut Connection,
-        command: &Cmd,
-        key: &str,
-        replicas: u16,
-    ) -> RedisResult<Value> {
+    async fn exchange(&self, connection: &mut Connection, call: &Call, replicas: u16) -> RedisResult<Value> {
+        let command = &call.command;
         if replicas == 0 {
             return match connection {
                 Connection::Node(node) => node.req_packed_command(command).await?.extract_error(),
@@ -174,7 +123,8 @@ impl Connections {
         let mut answers = match connection {
             Connection::Node(node) => node.req_packed_commands(&pipeline, 0, 2).await?,
             Connection::Cluster(cluster) => {
-                let master = SingleNodeRoutingInfo::SpecificNode(Route::with_key(key, SlotAddr::Master));
+                let master =
+                    SingleNodeRoutingInfo::SpecificNode(Route::with_key(call.key(), SlotAddr::Master));
                 cluster.route_pipeline(pipeline, 0, 2, master).await?
             }
         }

@@ -4,7 +4,9 @@
 //! its watchers in one Cluster slot, so that one script may touch them all. An entry is its revision
 //! in 16 hexadecimal digits, its expiry in 12 decimal digits, and then the sealed value.
 
+mod call;
 mod connections;
+mod names;
 mod subscriber;
 mod topology;
 mod url;
@@ -12,12 +14,13 @@ mod url;
 use std::sync::{Arc, LazyLock};
 
 use attesta_base::clock::Clock;
-use attesta_base::{Result, Secret, b64};
+use attesta_base::{Result, Secret};
 use attesta_crypto::random;
 use futures_util::future::{join_all, try_join_all};
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use self::connections::{Call, Connections, Script};
+use self::call::{Call, Joined, Script};
+use self::connections::Connections;
+use self::names::Names;
 use self::subscriber::Subscriber;
 use self::topology::Topology;
 use super::backend::{Entry, Place, Swap};
@@ -31,7 +34,7 @@ static SWAP: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("swap.
 static TAKE: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("take.lua")));
 static WATCH: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("watch.lua")));
 static CLAIM: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("claim.lua")));
-static ERASE: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("erase.lua")));
+static SCAN: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("scan.lua")));
 static SETTLE: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("settle.lua")));
 
 /// Over how many slots one tenant is spread in a cluster.
@@ -74,35 +77,45 @@ impl Redis {
     }
 
     pub async fn get(&self, place: &Place<'_>) -> Result<Option<Entry>> {
-        let key = self.names(place.tenant, self.shard(&place.digest)).entry(place);
-        self.entry(place, self.connections.run(Call::command("GET", &key)).await?)
+        let call = Call::command("GET", self.entry_names(place.tenant, &place.digest).entry(place.kind));
+        self.entry(place, self.connections.run(call).await?)
     }
 
     pub async fn swap(&self, place: &Place<'_>, swap: Swap) -> Result<bool> {
-        let (names, now_ms) = (self.names(place.tenant, self.shard(&place.digest)), self.clock.now_ms());
-        let lifetime_ms = |expires_at: i64| (expires_at.clamp(0, LAST_SECOND) * 1000 - now_ms).max(1);
-        let mut keys = vec![names.entry(place), names.watchers(&place.digest)];
-        if let Some(job) = &swap.job {
-            keys.extend([names.jobs(), names.jobs_of(&place.digest), names.schedule(&job.queue)]);
-        }
-        let header = format!("{:016x}{:012}", swap.revision.0, swap.expires_at.clamp(0, LAST_SECOND));
-        let entry = [header.into_bytes(), value::seal(&self.keys, &place.digest, &swap.value)?].concat();
-        let expected = swap.expected.map(|revision| format!("{:016x}", revision.0)).unwrap_or_default();
-        let mut call = Call::script(&SWAP, &keys)
-            .arg((now_ms / 1000, expected, entry, lifetime_ms(swap.expires_at)))
-            .arg((&place.digest[..], self.subscriber.channel()));
-        if let Some(job) = &swap.job {
-            let (value, expires_at) =
-                (job.sealed(&self.keys, place.tenant)?, job.expires_at.min(LAST_SECOND));
-            call = call.arg((job.id.to_bytes(), value, expires_at, lifetime_ms(expires_at)));
-        }
+        let call = self.swap_call(place, &swap)?;
         self.connections.run_replicated(call).await
     }
 
+    fn swap_call(&self, place: &Place<'_>, swap: &Swap) -> Result<Call> {
+        let (names, now_ms) = (self.entry_names(place.tenant, &place.digest), self.clock.now_ms());
+        let lifetime_ms = |expires_at: i64| (expires_at.clamp(0, LAST_SECOND) * 1000 - now_ms).max(1);
+        let sealed = value::seal(&self.keys, &place.digest, &swap.value)?;
+        let (entry, watchers) = (names.entry(place.kind), names.watchers());
+        let call = match &swap.job {
+            None => Call::script_carrying(&SWAP, &[entry, watchers], sealed.len()),
+            Some(job) => {
+                let keys = [entry, watchers, names.jobs(), names.jobs_of_entry(), names.schedule(&job.queue)];
+                Call::script_carrying(&SWAP, &keys, sealed.len())
+            }
+        };
+        let hex = |revision: Revision| digits::<16, 16>(revision.0.cast_unsigned());
+        let expiry = digits::<12, 10>(swap.expires_at.clamp(0, LAST_SECOND).cast_unsigned());
+        let call = call
+            .arg((now_ms / 1000, swap.expected.map(hex).as_ref().map_or(&[][..], |expected| expected)))
+            .arg((Joined([&hex(swap.revision)[..], &expiry, &sealed]), lifetime_ms(swap.expires_at)))
+            .arg((&place.digest[..], self.subscriber.channel()));
+        let Some(job) = &swap.job else { return Ok(call) };
+        let (value, expires_at) = (job.sealed(&self.keys, place.tenant)?, job.expires_at.min(LAST_SECOND));
+        Ok(call.arg((job.id.to_bytes(), value, expires_at, lifetime_ms(expires_at))))
+    }
+
     pub async fn take(&self, place: &Place<'_>) -> Result<Option<Entry>> {
-        let (names, digest) = (self.names(place.tenant, self.shard(&place.digest)), &place.digest);
-        let keys = [names.entry(place), names.watchers(digest), names.jobs(), names.jobs_of(digest)];
-        let call = Call::script(&TAKE, &keys).arg((&digest[..], self.subscriber.channel()));
+        let names = self.entry_names(place.tenant, &place.digest);
+        let call = Call::script(
+            &TAKE,
+            &[names.entry(place.kind), names.watchers(), names.jobs(), names.jobs_of_entry()],
+        )
+        .arg((&place.digest[..], self.subscriber.channel()));
         self.entry(place, self.connections.run_replicated(call).await?)
     }
 
@@ -120,17 +133,15 @@ impl Redis {
     /// Leaves this process's channel beside the entry, so that a change is told only to who waits for it.
     pub async fn watch(&self, tenant: &str, digest: &Digest) -> Result<()> {
         self.subscriber.start();
-        let key = self.names(tenant, self.shard(digest)).watchers(digest);
-        let call =
-            Call::script(&WATCH, &[key]).arg((self.subscriber.channel(), 3 * RENEWAL_INTERVAL.as_secs()));
+        let call = Call::script(&WATCH, &[self.entry_names(tenant, digest).watchers()])
+            .arg((self.subscriber.channel(), 3 * RENEWAL_INTERVAL.as_secs()));
         self.connections.run(call).await
     }
 
     pub async fn due_shards(&self, claim: &Claim<'_>) -> u64 {
         let probe = |shard| async move {
-            let key = self.names(claim.tenant, shard).schedule(claim.queue);
-            let due =
-                self.connections.run::<u64>(Call::command("ZCOUNT", &key).arg(("-inf", claim.now))).await;
+            let call = Call::command("ZCOUNT", self.names(claim.tenant, shard).schedule(claim.queue));
+            let due = self.connections.run::<u64>(call.arg(("-inf", claim.now))).await;
             u64::from(due.is_ok_and(|due| due > 0)) << shard
         };
         join_all((0..self.shards).map(probe)).await.into_iter().sum()
@@ -149,31 +160,43 @@ impl Redis {
     }
 
     pub async fn settle(&self, settlement: &Settlement<'_>) -> Result<()> {
-        let owner = &settlement.id.owner;
-        let names = self.names(settlement.tenant, self.shard(owner));
-        let keys = [names.jobs(), names.jobs_of(owner), names.schedule(settlement.queue)];
+        let names = self.entry_names(settlement.tenant, &settlement.id.owner);
+        let keys = [names.jobs(), names.jobs_of_entry(), names.schedule(settlement.queue)];
         let due_at = settlement.due_at.map(|at| at.to_string()).unwrap_or_default();
         let call = Call::script(&SETTLE, &keys).arg((settlement.id.to_bytes(), settlement.attempts, due_at));
         self.connections.run(call).await
     }
 
-    /// The tenant's name is percent-encoded, so it holds nothing that a pattern gives a meaning to.
+    /// Each shard leads to its server, and a server's keys are walked once for all the shards that it has.
     pub async fn erase(&self, tenant: &str) -> Result<()> {
+        let mut walked = Vec::new();
         for names in (0..self.shards).map(|shard| self.names(tenant, shard)) {
-            let mut cursor = "0".to_owned();
-            loop {
-                let call = Call::script(&ERASE, &[names.jobs()]).arg((cursor, format!("{}:*", names.0)));
-                cursor = self.connections.run_replicated(call).await?;
-                if cursor == "0" {
-                    break;
-                }
+            let (server, mut cursor) = self.erase_page(&names, "0").await?;
+            if !server.is_empty() && walked.contains(&server) {
+                continue;
             }
+            while cursor != "0" {
+                (_, cursor) = self.erase_page(&names, &cursor).await?;
+            }
+            walked.push(server);
         }
         Ok(())
     }
 
+    /// Gives the server's id and the next cursor. A script may touch only the keys that it was given,
+    /// so it finds them, and commands of one slot each remove them.
+    async fn erase_page(&self, names: &Names, cursor: &str) -> Result<(String, String)> {
+        let call = Call::script(&SCAN, &[names.jobs()]).arg((cursor, names.tenant_pattern()));
+        let (server, cursor, mut keys): (String, String, Vec<String>) = self.connections.run(call).await?;
+        keys.sort_unstable();
+        for shard in keys.chunk_by(|one, next| one.split('}').next() == next.split('}').next()) {
+            self.connections.run_replicated::<()>(Call::command("UNLINK", shard)).await?;
+        }
+        Ok((server, cursor))
+    }
+
     pub async fn has_jobs(&self, tenant: &str) -> Result<bool> {
-        let probe = |shard| self.connections.run(Call::command("EXISTS", &self.names(tenant, shard).jobs()));
+        let probe = |shard| self.connections.run(Call::command("EXISTS", self.names(tenant, shard).jobs()));
         Ok(try_join_all((0..self.shards).map(probe)).await?.contains(&true))
     }
 
@@ -182,9 +205,22 @@ impl Redis {
     }
 
     fn names(&self, tenant: &str, shard: u32) -> Names {
-        let tenant = utf8_percent_encode(tenant, NON_ALPHANUMERIC);
-        Names(format!("attesta:{}:{{{tenant}:{shard}}}", self.keys.fingerprint))
+        Names::new(&self.keys.fingerprint, tenant, shard)
     }
+
+    fn entry_names(&self, tenant: &str, digest: &Digest) -> Names {
+        self.names(tenant, self.shard(digest)).of_entry(digest)
+    }
+}
+
+/// A number of an entry's header, with leading zeros.
+fn digits<const WIDTH: usize, const BASE: u64>(mut number: u64) -> [u8; WIDTH] {
+    let mut digits = [0; WIDTH];
+    for digit in digits.iter_mut().rev() {
+        *digit = b"0123456789abcdef"[(number % BASE) as usize];
+        number /= BASE;
+    }
+    digits
 }
 
 fn split_entry(stored: &[u8]) -> Option<(Revision, i64, &[u8])> {
@@ -192,29 +228,4 @@ fn split_entry(stored: &[u8]) -> Option<(Revision, i64, &[u8])> {
     let (expires_at, sealed) = rest.split_at_checked(12)?;
     let revision = u64::from_str_radix(str::from_utf8(revision).ok()?, 16).ok()?;
     Some((Revision(revision.cast_signed()), str::from_utf8(expires_at).ok()?.parse().ok()?, sealed))
-}
-
-/// The keys of one tenant's shard.
-struct Names(String);
-
-impl Names {
-    fn entry(&self, place: &Place<'_>) -> String {
-        format!("{}:session:{}:{}", self.0, place.kind, b64::encode(place.digest))
-    }
-
-    fn watchers(&self, digest: &Digest) -> String {
-        format!("{}:watchers:{}", self.0, b64::encode(digest))
-    }
-
-    fn jobs(&self) -> String {
-        format!("{}:jobs", self.0)
-    }
-
-    fn jobs_of(&self, digest: &Digest) -> String {
-        format!("{}:jobs:{}", self.0, b64::encode(digest))
-    }
-
-    fn schedule(&self, queue: &str) -> String {
-        format!("{}:schedule:{queue}", self.0)
-    }
 }

@@ -1,7 +1,7 @@
 //! Finding the server to talk to: the only one, the sentinels' master, or a cluster.
 
 use std::collections::HashMap;
-use std::sync::Once;
+use std::sync::{Arc, Once};
 use std::time::Duration;
 
 use attesta_base::Result;
@@ -9,7 +9,7 @@ use futures_util::future::join_all;
 use redis::aio::MultiplexedConnection;
 use redis::cluster::ClusterClient;
 use redis::cluster_async::ClusterConnection;
-use redis::cluster_routing::{RoutingInfo, SingleNodeRoutingInfo};
+use redis::cluster_routing::{MultipleNodeRoutingInfo, ResponsePolicy, RoutingInfo};
 use redis::{
     AsyncConnectionConfig, Client, ErrorKind, FromRedisValue, RedisConnectionInfo, RedisError, RedisResult,
     TlsCertificates, Value,
@@ -23,7 +23,7 @@ pub(super) struct Topology {
     servers: Servers,
     tls: Option<TlsCertificates>,
     pub timeout: Duration,
-    eviction_warning: Once,
+    eviction_warning: Arc<Once>,
 }
 
 pub(super) enum Servers {
@@ -41,7 +41,7 @@ pub(super) enum Connection {
 impl Topology {
     pub fn new(url: &str, settings: &StoreSettings, tls: &Tls) -> Result<Self> {
         let (servers, tls) = url::parse(url, settings, tls)?;
-        Ok(Self { servers, tls, timeout: settings.timeout(), eviction_warning: Once::new() })
+        Ok(Self { servers, tls, timeout: settings.timeout(), eviction_warning: Arc::new(Once::new()) })
     }
 
     pub fn is_cluster(&self) -> bool {
@@ -53,27 +53,22 @@ impl Topology {
     }
 
     pub async fn connect(&self) -> RedisResult<Connection> {
-        let info = redis::cmd("INFO").arg("memory").clone();
-        let (memory, connection) = if let Servers::Cluster { client, .. } = &self.servers {
-            let mut cluster = client.get_async_connection().await?;
-            let any_node = RoutingInfo::SingleNode(SingleNodeRoutingInfo::Random);
-            (cluster.route_command(info, any_node).await, Connection::Cluster(cluster))
-        } else {
-            let mut node = self.open(&self.publisher(0).await?).await?;
-            (node.send_packed_command(&info).await, Connection::Node(node))
-        };
-        if memory
-            .ok()
-            .and_then(|memory| String::from_redis_value(memory).ok())
-            .is_some_and(|memory| evicts(&memory))
-        {
-            self.eviction_warning.call_once(|| {
-                tracing::warn!(
-                    "Redis may evict replay marks when it is full: set maxmemory-policy to noeviction"
-                );
+        if let Servers::Cluster { client, .. } = &self.servers {
+            let cluster = client.get_async_connection().await?;
+            let (mut masters, warning) = (cluster.clone(), self.eviction_warning.clone());
+            // Not awaited: one silent master must not hold up the calls to the others.
+            tokio::spawn(async move {
+                if any_master_evicts(&mut masters).await {
+                    warning.call_once(warn_of_eviction);
+                }
             });
+            return Ok(Connection::Cluster(cluster));
         }
-        Ok(connection)
+        let mut node = self.open(&self.publisher(0).await?).await?;
+        if node.send_packed_command(redis::cmd("INFO").arg("memory")).await.is_ok_and(evicts) {
+            self.eviction_warning.call_once(warn_of_eviction);
+        }
+        Ok(Connection::Node(node))
     }
 
     /// A server that hears every PUBLISH: the master, or in a cluster any node, another at each attempt.
@@ -144,9 +139,23 @@ struct SentinelView {
     master: Address,
 }
 
+async fn any_master_evicts(cluster: &mut ClusterConnection) -> bool {
+    let masters =
+        RoutingInfo::MultiNode((MultipleNodeRoutingInfo::AllMasters, Some(ResponsePolicy::Special)));
+    let answers = cluster.route_command(redis::cmd("INFO").arg("memory").take(), masters).await;
+    let Ok(Value::Map(answers)) = answers else { return false };
+    answers.into_iter().any(|(_, memory)| evicts(memory))
+}
+
 /// Reads the answer to `INFO memory`.
-fn evicts(memory: &str) -> bool {
-    !memory.lines().any(|line| matches!(line, "maxmemory:0" | "maxmemory_policy:noeviction"))
+fn evicts(memory: Value) -> bool {
+    String::from_redis_value(memory).is_ok_and(|memory| {
+        !memory.lines().any(|line| matches!(line, "maxmemory:0" | "maxmemory_policy:noeviction"))
+    })
+}
+
+fn warn_of_eviction() {
+    tracing::warn!("Redis may evict replay marks when it is full: set maxmemory-policy to noeviction");
 }
 
 pub(super) fn failure(cause: String) -> RedisError {
@@ -155,10 +164,28 @@ pub(super) fn failure(cause: String) -> RedisError {
 
 #[cfg(test)]
 mod tests {
+    use super::*;
+
+    #[tokio::test]
+    #[ignore = "needs redis-server"]
+    async fn one_evicting_master_of_three_is_found_each_time() {
+        let redis = attesta_testkit::Redis::cluster();
+        let url = redis.url().replace("+cluster", "");
+        let client = ClusterClient::new(url.split(',').take(1)).unwrap();
+        let mut cluster = client.get_async_connection().await.unwrap();
+        assert!(!any_master_evicts(&mut cluster).await);
+        redis.command(&["CONFIG", "SET", "maxmemory", "1gb"]);
+        redis.command(&["CONFIG", "SET", "maxmemory-policy", "allkeys-lru"]);
+        for _ in 0..10 {
+            assert!(any_master_evicts(&mut cluster).await);
+        }
+    }
+
     #[test]
     fn eviction_takes_both_a_limit_and_a_policy() {
-        assert!(super::evicts("maxmemory:1024\r\nmaxmemory_policy:volatile-lru\r\n"));
-        assert!(!super::evicts("maxmemory:0\r\nmaxmemory_policy:volatile-lru\r\n"));
-        assert!(!super::evicts("maxmemory:1024\r\nmaxmemory_policy:noeviction\r\n"));
+        let evicts = |memory: &str| evicts(Value::BulkString(memory.into()));
+        assert!(evicts("maxmemory:1024\r\nmaxmemory_policy:volatile-lru\r\n"));
+        assert!(!evicts("maxmemory:0\r\nmaxmemory_policy:volatile-lru\r\n"));
+        assert!(!evicts("maxmemory:1024\r\nmaxmemory_policy:noeviction\r\n"));
     }
 }

@@ -70,6 +70,8 @@ fn cluster(rest: &str, timeout: Duration, tls: Option<&TlsCertificates>) -> Resu
         // A silent node must leave time to reach the others.
         .connection_timeout(timeout / 3)
         .response_timeout(timeout)
+        // The caller limits the time of the whole operation.
+        .overall_response_timeout(None)
         .retries(3)
         .min_retry_wait(10)
         .max_retry_wait(100);
