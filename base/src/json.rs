@@ -20,6 +20,9 @@ pub const MAX_DEPTH: usize = 64;
 /// A presentation has a few hundred.
 pub const MAX_VALUES: usize = 200_000;
 
+/// Room for a JWT's header or payload. Nested objects get none, as an input can hold very many.
+const TOP_LEVEL_CAPACITY: usize = 7;
+
 const TOO_DEEP: &str = "nested too deeply";
 const TOO_MANY: &str = "too many values";
 
@@ -48,7 +51,14 @@ pub fn as_one_input<T>(work: impl FnOnce() -> T) -> T {
 /// Parses JSON. An object that names a member twice is refused, since two readers could take
 /// different values from it. `what` names the input in the refusal, which quotes none of it.
 pub fn parse(what: &str, bytes: impl AsRef<[u8]>) -> Result<Value> {
-    let mut reader = serde_json::Deserializer::from_slice(bytes.as_ref());
+    parse_bytes(what, bytes.as_ref())
+}
+
+fn parse_bytes(what: &str, bytes: &[u8]) -> Result<Value> {
+    // Checking the whole once is quicker than checking each string.
+    let text = str::from_utf8(bytes)
+        .map_err(|error| MALFORMED.refuse(format!("{what} is not valid JSON: {error}")))?;
+    let mut reader = serde_json::Deserializer::from_str(text);
     let value = as_one_input(|| Strict { depth: 0 }.deserialize(&mut reader));
     let value = value.and_then(|value| reader.end().map(|()| value));
     value.map_err(|error| match error.to_string() {
@@ -209,7 +219,7 @@ impl<'de> Visitor<'de> for Strict {
 
     fn visit_map<A: MapAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
         let inner = self.deeper()?;
-        let mut object = Object::new();
+        let mut object = Object::with_capacity(if self.depth == 0 { TOP_LEVEL_CAPACITY } else { 0 });
         while let Some(name) = access.next_key::<String>()? {
             match object.entry(name) {
                 Entry::Vacant(slot) => slot.insert(access.next_value_seed(inner)?),
@@ -246,6 +256,12 @@ mod tests {
             assert!(parse("x", "0").unwrap_err().is(LIMIT_EXCEEDED));
         });
         assert!(parse("x", "0").is_ok());
+    }
+
+    #[test]
+    fn text_that_is_not_utf8_is_refused() {
+        assert!(parse("x", b"\"\xc3\xa9\"").is_ok());
+        assert!(parse("x", b"\"\xc3\"").unwrap_err().is(MALFORMED));
     }
 
     #[test]

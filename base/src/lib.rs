@@ -22,6 +22,7 @@
 
 pub mod b64;
 pub mod clock;
+pub mod form;
 pub mod json;
 mod refusal;
 mod secret;

@@ -169,7 +169,13 @@ const EXCERPT_CHARS: usize = 256;
 /// A stranger's text made fit for a message: bounded, and with nothing that moves a terminal's
 /// cursor, starts a log line or reverses the text around it.
 pub fn excerpt(text: impl Display) -> String {
-    let text = text.to_string();
+    sanitised(text.to_string())
+}
+
+fn sanitised(text: String) -> String {
+    if text.len() <= EXCERPT_CHARS && text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) {
+        return text;
+    }
     let mut shown: String = text
         .chars()
         .take(EXCERPT_CHARS)

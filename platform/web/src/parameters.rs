@@ -1,36 +1,20 @@
 //! The parameters of a form or query string.
 
-use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED};
-use attesta_base::{Result, excerpt};
+use attesta_base::codes::MALFORMED;
+use attesta_base::{Result, form};
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 
 use crate::ApiError;
-
-/// Several times what any OAuth message has.
-const MAX_PARAMETERS: usize = 64;
 
 /// Decoded parameters. As an extractor, those of the query string.
 #[derive(Clone, Default)]
 pub struct Parameters(Vec<(String, String)>);
 
 impl Parameters {
-    /// Reads `application/x-www-form-urlencoded`. RFC 6749 section 3.1 takes an empty parameter as
-    /// absent and forbids repeating one; RFC 8707 allows it for `resource`.
+    /// Reads a form or query string. Only `resource` may repeat (RFC 8707).
     pub fn parse(encoded: &[u8]) -> Result<Self> {
-        let mut pairs: Vec<(String, String)> = Vec::new();
-        for (name, value) in url::form_urlencoded::parse(encoded).filter(|(_, value)| !value.is_empty()) {
-            if pairs.len() == MAX_PARAMETERS {
-                return Err(
-                    LIMIT_EXCEEDED.refuse(format!("more than the limit of {MAX_PARAMETERS} parameters"))
-                );
-            }
-            if name != "resource" && pairs.iter().any(|(earlier, _)| *earlier == name) {
-                return Err(MALFORMED.refuse(format!("`{}` is given twice", excerpt(name))));
-            }
-            pairs.push((name.into_owned(), value.into_owned()));
-        }
-        Ok(Self(pairs))
+        form::parse(encoded, &["resource"]).map(Self)
     }
 
     /// A parameter, if present.

@@ -1,10 +1,7 @@
 //! Form bodies and query strings.
 
-use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED};
-use attesta_base::{Result, excerpt};
-
-/// The most parameters in a form or query. Real requests have about ten.
-const MAX_PARAMETERS: usize = 64;
+use attesta_base::codes::MALFORMED;
+use attesta_base::{Result, form};
 
 /// OAuth parameters: none repeats, and an empty one counts as absent (RFC 6749 3.1).
 #[derive(Clone, Default)]
@@ -16,22 +13,9 @@ impl Parameters {
         Self::default()
     }
 
-    /// Reads a form body or query string.
+    /// Reads a form body or query string. Only `resource` may repeat (RFC 8707).
     pub fn parse(encoded: impl AsRef<[u8]>) -> Result<Self> {
-        let mut parameters = Self::new();
-        for (name, value) in form_urlencoded::parse(encoded.as_ref()) {
-            if parameters.0.len() == MAX_PARAMETERS {
-                return Err(LIMIT_EXCEEDED.refuse(format!("past the limit of {MAX_PARAMETERS} parameters")));
-            }
-            // RFC 8707 lets `resource` repeat.
-            if name != "resource" && parameters.get(&name).is_some() {
-                return Err(MALFORMED.refuse(format!("the parameter `{}` is repeated", excerpt(name))));
-            }
-            if !value.is_empty() {
-                parameters.0.push((name.into_owned(), value.into_owned()));
-            }
-        }
-        Ok(parameters)
+        form::parse(encoded.as_ref(), &["resource"]).map(Self)
     }
 
     /// Reads the query of a URL.

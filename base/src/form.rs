@@ -1,0 +1,63 @@
+//! Forms and query strings (`application/x-www-form-urlencoded`), by the rules of OAuth.
+
+use crate::codes::{LIMIT_EXCEEDED, MALFORMED};
+use crate::{Result, excerpt};
+
+/// The most parameters in a form or query. The largest real message has about fifteen.
+pub const MAX_PARAMETERS: usize = 64;
+
+/// The names and values, in order. RFC 6749 section 3.1 takes an empty parameter as absent, and forbids
+/// repeating one; `repeatable` names the exceptions.
+pub fn parse(encoded: &[u8], repeatable: &[&str]) -> Result<Vec<(String, String)>> {
+    if let Some((name, value)) = plain_pair(encoded) {
+        return Ok(vec![(name.to_owned(), value.to_owned())]);
+    }
+    let mut pairs: Vec<(String, String)> = Vec::new();
+    for (name, value) in form_urlencoded::parse(encoded).filter(|(_, value)| !value.is_empty()) {
+        if pairs.len() == MAX_PARAMETERS {
+            return Err(
+                LIMIT_EXCEEDED.refuse(format!("the form is past the limit of {MAX_PARAMETERS} parameters"))
+            );
+        }
+        if !repeatable.contains(&name.as_ref()) && pairs.iter().any(|(earlier, _)| *earlier == name) {
+            return Err(MALFORMED.refuse(format!("the parameter `{}` is given twice", excerpt(name))));
+        }
+        pairs.push((name.into_owned(), value.into_owned()));
+    }
+    Ok(pairs)
+}
+
+/// An encrypted response is one long pair with nothing escaped, and decoding it byte by byte is slow.
+fn plain_pair(encoded: &[u8]) -> Option<(&str, &str)> {
+    // Without an early exit, the compiler can look at many bytes at once.
+    let is_escaped = encoded.iter().fold(false, |found, byte| found | matches!(byte, b'&' | b'%' | b'+'));
+    let text = if is_escaped { None } else { str::from_utf8(encoded).ok() };
+    text?.split_once('=').filter(|(_, value)| !value.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_repeatable_parameter_may_repeat() {
+        assert_eq!(parse(b"a=1&a=2", &["a"]).unwrap().len(), 2);
+        assert!(parse(b"a=1&%61=2", &["b"]).unwrap_err().is(MALFORMED));
+    }
+
+    #[test]
+    fn parameters_stop_at_the_limit() {
+        let form = |count| (0..count).map(|name| format!("{name}=x&")).collect::<String>();
+        assert_eq!(parse(form(MAX_PARAMETERS).as_bytes(), &[]).unwrap().len(), MAX_PARAMETERS);
+        assert!(parse(form(MAX_PARAMETERS + 1).as_bytes(), &[]).unwrap_err().is(LIMIT_EXCEEDED));
+    }
+
+    #[test]
+    fn a_lone_pair_reads_as_it_does_among_others() {
+        for pair in [&b"a=b"[..], b"a=b=c", b"=b", b"a=", b"a", b"a=b+c", b"a=%41", b"a=\xc3\xa9", b"a=\xc3"]
+        {
+            assert_eq!(parse(pair, &[]), parse(&[pair, b"&"].concat(), &[]));
+        }
+        assert_eq!(parse(b"a=", &[]).unwrap(), []);
+    }
+}
