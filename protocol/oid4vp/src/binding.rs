@@ -17,7 +17,10 @@ impl AuthorizationRequest {
             }
             _ => self.client_id.spelled(self.version),
         };
-        let asks_for_mdoc = self.query.as_ref().is_some_and(|query| query.formats().contains(&Format::Mdoc));
+        let asks_for_mdoc = self
+            .query
+            .as_ref()
+            .is_some_and(|query| query.requested().any(|part| part.formats().contains(&Format::Mdoc)));
         let transcripts = if asks_for_mdoc { self.transcripts(&audience, mdoc_nonce) } else { Vec::new() };
         let transcripts = transcripts.into_iter().map(SessionTranscript::into_bytes);
         Ok(transcripts.fold(Binding::new(&self.nonce, audience), Binding::with_transcript))

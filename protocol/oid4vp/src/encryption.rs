@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use crate::Version;
 use crate::codes::AUTHORIZATION_REQUEST_INVALID;
+use crate::outline::Outline;
 
 const ENC_VALUES: &str = "encrypted_response_enc_values_supported";
 const JARM_ALG: &str = "authorization_encrypted_response_alg";
@@ -45,20 +46,21 @@ impl ResponseEncryption {
         Self::choose(metadata, management, content).map(Some)
     }
 
-    pub(crate) fn write(&self, version: Version, metadata: &mut Object) {
+    pub(crate) fn write(&self, version: Version, metadata: &mut Outline) {
         let mut jwk = self.key.to_jwk();
         jwk.insert("use".into(), "enc".into());
         jwk.insert("alg".into(), self.management.name().into());
         if let Some(key_id) = &self.key_id {
             jwk.insert("kid".into(), key_id.as_str().into());
         }
-        let keys = Value::Array(vec![jwk.into()]);
-        metadata.insert("jwks".into(), Object::from_iter([("keys".into(), keys)]).into());
+        let mut jwks = Outline::default();
+        jwks.set("keys", Value::Array(vec![jwk.into()]));
+        metadata.set("jwks", jwks);
         if version == Version::V1 {
-            metadata.insert(ENC_VALUES.into(), self.content.iter().map(|content| content.name()).collect());
+            metadata.set(ENC_VALUES, self.content.iter().map(|content| content.name()).collect::<Vec<_>>());
         } else {
-            metadata.insert(JARM_ALG.into(), self.management.name().into());
-            metadata.insert(JARM_ENC.into(), self.preferred().name().into());
+            metadata.set(JARM_ALG, self.management.name());
+            metadata.set(JARM_ENC, self.preferred().name());
         }
     }
 

@@ -7,6 +7,8 @@ use serde::Deserialize;
 use crate::codes::AUTHORIZATION_REQUEST_INVALID;
 use crate::{ClientId, RequestUriMethod, Version, parameters};
 
+const USUAL_QUERY_BYTES: usize = 256;
+
 /// A wallet link, parsed.
 #[derive(Clone, Debug)]
 pub struct Link {
@@ -41,21 +43,21 @@ impl Link {
         uri: &str,
         method: RequestUriMethod,
     ) -> String {
-        let mut query = Object::new();
-        query.insert("client_id".into(), client_id.spelled(version).into());
+        let mut link = start(base);
+        parameters::append_pair(&mut link, "client_id", &client_id.spelled(version));
         if let Some(scheme) = client_id.scheme(version) {
-            query.insert("client_id_scheme".into(), scheme.into());
+            parameters::append_pair(&mut link, "client_id_scheme", scheme);
         }
-        query.insert("request_uri".into(), uri.into());
+        parameters::append_pair(&mut link, "request_uri", uri);
         if method == RequestUriMethod::Post {
-            query.insert("request_uri_method".into(), "post".into());
+            parameters::append_pair(&mut link, "request_uri_method", "post");
         }
-        append(base, &query)
+        link
     }
 
     /// The link that holds an unsigned request's parameters itself.
     pub fn to_parameters(base: &str, parameters: &Object) -> String {
-        append(base, parameters)
+        start(base) + &parameters::to_form(parameters)
     }
 
     /// Parses a link of any scheme.
@@ -84,11 +86,14 @@ impl Link {
     }
 }
 
-fn append(base: &str, query: &Object) -> String {
-    let separator = match base.contains('?') {
+/// The base, ready for parameters.
+fn start(base: &str) -> String {
+    let mut link = String::with_capacity(base.len() + USUAL_QUERY_BYTES);
+    link.push_str(base);
+    link.push_str(match base.contains('?') {
         false => "?",
         true if base.ends_with(['?', '&']) => "",
         true => "&",
-    };
-    [base, separator, &parameters::to_form(query)].concat()
+    });
+    link
 }

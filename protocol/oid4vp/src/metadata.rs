@@ -1,11 +1,11 @@
 //! The formats and algorithms that a verifier announces (appendix B), and the drafts' names for them.
 
-use attesta_base::json::Object;
 use attesta_credential::Format;
-use attesta_crypto::{Algorithm, AlgorithmSet};
-use serde_json::{Value, json};
+use attesta_crypto::{Algorithm, AlgorithmSet, Curve};
+use serde_json::Value;
 
 use crate::Version;
+use crate::outline::{Outline, Part};
 
 const DRAFT21_SD_JWT: &str = "vc+sd-jwt";
 
@@ -17,62 +17,71 @@ const CRYPTOSUITES: &[(&str, &[Algorithm])] = &[
     ("eddsa-jcs-2022", &[Algorithm::EdDsa]),
 ];
 
+/// `response_curve` is that of the key to which the response is encrypted.
 pub(crate) fn write_formats(
     version: Version,
     formats: &[Format],
     algorithms: AlgorithmSet,
-    metadata: &mut Object,
+    response_curve: Option<Curve>,
+    metadata: &mut Outline,
 ) {
-    let jose =
-        || algorithms.iter().filter(|algorithm| algorithm.is_jose()).map(Algorithm::name).collect::<Value>();
-    let mut supported = Object::new();
-    let mut add = |name: &str, members: Vec<(&str, Value)>| {
+    let jose = || jose_names(algorithms.iter());
+    let mut supported = Outline::default();
+    let mut add = |name, members: Vec<(&'static str, Part<'static>)>| {
+        let mut format = Outline::default();
         // A list that is present must not be empty.
-        let listed = members.into_iter().filter(|(_, values)| values != &json!([]));
-        supported.insert(name.into(), listed.map(|(name, values)| (name.to_owned(), values)).collect());
+        for (name, values) in members.into_iter().filter(|(_, values)| !values.is_empty_list()) {
+            format.set(name, values);
+        }
+        supported.set(name, format);
     };
     for format in formats {
         match (format, version) {
             (Format::SdJwtVc, _) => {
                 let name = if version == Version::Draft21 { DRAFT21_SD_JWT } else { format.id() };
-                add(name, vec![("sd-jwt_alg_values", jose()), ("kb-jwt_alg_values", jose())]);
-            }
-            (Format::Mdoc, Version::V1) => {
-                let cose = || mdoc_algorithms(algorithms).filter_map(Algorithm::cose_id).collect::<Value>();
-                add(format.id(), vec![("issuerauth_alg_values", cose()), ("deviceauth_alg_values", cose())]);
-            }
-            (Format::Mdoc, _) => {
-                let names =
-                    mdoc_algorithms(algorithms).filter(|algorithm| algorithm.is_jose()).map(Algorithm::name);
-                add(format.id(), vec![("alg", names.collect())]);
-            }
-            (Format::JwtVc, Version::V1) => add(format.id(), vec![("alg_values", jose())]),
-            (Format::JwtVc, _) => {
-                [format.id(), "jwt_vp_json"].into_iter().for_each(|name| add(name, vec![("alg", jose())]))
-            }
-            (Format::LdpVc, Version::V1) => {
-                let allowed =
-                    |needed: &[Algorithm]| needed.iter().any(|algorithm| algorithms.contains(*algorithm));
-                let suites =
-                    CRYPTOSUITES.iter().filter(|(_, needed)| allowed(needed)).map(|(suite, _)| *suite);
+                let mut names = jose();
+                // Appendix B.3.4 wants the fully specified name. Tokens are still mostly signed as `EdDSA`.
+                names.extend(
+                    (version == Version::V1 && algorithms.contains(Algorithm::EdDsa)).then_some("Ed25519"),
+                );
                 add(
-                    format.id(),
-                    vec![
-                        ("proof_type_values", proof_types(algorithms)),
-                        ("cryptosuite_values", suites.collect()),
-                    ],
+                    name,
+                    vec![("sd-jwt_alg_values", names.clone().into()), ("kb-jwt_alg_values", names.into())],
                 );
             }
+            (Format::Mdoc, Version::V1) => {
+                let signatures = || mdoc_algorithms(algorithms).filter_map(Algorithm::cose_id);
+                let issuer: Value = signatures().collect();
+                let device: Value = signatures()
+                    .chain(response_curve.and_then(|curve| device_mac_id(curve, algorithms)))
+                    .collect();
+                add(
+                    format.id(),
+                    vec![("issuerauth_alg_values", issuer.into()), ("deviceauth_alg_values", device.into())],
+                );
+            }
+            (Format::Mdoc, _) => {
+                add(format.id(), vec![("alg", jose_names(mdoc_algorithms(algorithms)).into())])
+            }
+            (Format::JwtVc, Version::V1) => add(format.id(), vec![("alg_values", jose().into())]),
+            (Format::JwtVc, _) => {
+                for name in [format.id(), "jwt_vp_json"] {
+                    add(name, vec![("alg", jose().into())]);
+                }
+            }
+            (Format::LdpVc, Version::V1) => {
+                let (types, suites) = (proof_types(algorithms).into(), cryptosuites(algorithms).into());
+                add(format.id(), vec![("proof_type_values", types), ("cryptosuite_values", suites)]);
+            }
             (Format::LdpVc, _) => {
-                [format.id(), "ldp_vp"]
-                    .into_iter()
-                    .for_each(|name| add(name, vec![("proof_type", proof_types(algorithms))]));
+                for name in [format.id(), "ldp_vp"] {
+                    add(name, vec![("proof_type", proof_types(algorithms).into())]);
+                }
             }
             _ => add(format.id(), Vec::new()),
         }
     }
-    let member = if version == Version::V1 { "vp_formats_supported" } else { "vp_formats" };
-    metadata.insert(member.into(), supported.into());
+    metadata.set(if version == Version::V1 { "vp_formats_supported" } else { "vp_formats" }, supported);
 }
 
 /// Renames SD-JWT VC in a definition's `format` members, for wallets from before its new name.
@@ -102,7 +111,25 @@ fn mdoc_algorithms(algorithms: AlgorithmSet) -> impl Iterator<Item = Algorithm> 
     [Es256, Es384, Es512, EdDsa, Esb256].into_iter().filter(move |algorithm| algorithms.contains(*algorithm))
 }
 
-fn proof_types(algorithms: AlgorithmSet) -> Value {
+/// Appendix B.2.2: an mdoc may answer with a MAC, agreed with the response's key.
+fn device_mac_id(curve: Curve, algorithms: AlgorithmSet) -> Option<i64> {
+    let ids = [(Curve::P256, -65537), (Curve::P384, -65538), (Curve::P521, -65539), (Curve::X25519, -65540)];
+    let is_allowed = curve.signature_algorithm().is_none_or(|algorithm| algorithms.contains(algorithm));
+    ids.into_iter().find(|(known, _)| *known == curve && is_allowed).map(|(_, id)| id)
+}
+
+fn jose_names(algorithms: impl Iterator<Item = Algorithm>) -> Vec<&'static str> {
+    let mut names = Vec::with_capacity(16);
+    names.extend(algorithms.filter(|algorithm| algorithm.is_jose()).map(Algorithm::name));
+    names
+}
+
+fn proof_types(algorithms: AlgorithmSet) -> Vec<&'static str> {
     let older = algorithms.contains(Algorithm::EdDsa).then_some("Ed25519Signature2020");
     ["DataIntegrityProof"].into_iter().chain(older).collect()
+}
+
+fn cryptosuites(algorithms: AlgorithmSet) -> Vec<&'static str> {
+    let allowed = |needed: &[Algorithm]| needed.iter().any(|algorithm| algorithms.contains(*algorithm));
+    CRYPTOSUITES.iter().filter(|(_, needed)| allowed(needed)).map(|(suite, _)| *suite).collect()
 }

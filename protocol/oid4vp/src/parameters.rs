@@ -1,10 +1,7 @@
 //! Request parameters with a fixed set of values, and the form encoding that carries parameters.
 
-use std::borrow::Cow;
-
-use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED};
 use attesta_base::json::{self, Object};
-use attesta_base::{Result, excerpt};
+use attesta_base::{Result, form};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -76,9 +73,6 @@ pub enum RequestUriMethod {
     Post,
 }
 
-/// A request has about fifteen, and a response five.
-const MAX_PARAMETERS: usize = 64;
-
 /// Parameters whose value is JSON, which a form carries as text.
 const JSON_PARAMETERS: &[&str] = &[
     "client_metadata",
@@ -92,48 +86,45 @@ const JSON_PARAMETERS: &[&str] = &[
 
 /// Writes parameters as a form or a URL's query.
 pub(crate) fn to_form(parameters: &Object) -> String {
-    let mut form = form_urlencoded::Serializer::new(String::new());
+    let mut form = String::new();
     for (name, value) in parameters {
         match value {
-            Value::String(text) => form.append_pair(name, text),
-            other => form.append_pair(name, &other.to_string()),
-        };
+            Value::String(text) => append_pair(&mut form, name, text),
+            other => append_pair(&mut form, name, &other.to_string()),
+        }
     }
+    form
+}
+
+/// Adds a parameter to a form, or to a URL that has its `?`.
+pub(crate) fn append_pair(form: &mut String, name: &str, value: &str) {
     // Phones' URL parsers differ on whether `+` is a space. A real plus is `%2B` by now.
-    form.finish().replace('+', "%20")
+    let escaped = |text: &'_ str, form: &mut String| {
+        let parts = form_urlencoded::byte_serialize(text.as_bytes());
+        form.extend(parts.map(|part| if part == "+" { "%20" } else { part }));
+    };
+    if !form.is_empty() && !form.ends_with(['?', '&']) {
+        form.push('&');
+    }
+    escaped(name, form);
+    form.push('=');
+    escaped(value, form);
 }
 
 /// Reads a form or a URL's query, with its JSON parameters parsed.
-pub(crate) fn from_form(form: &[u8]) -> Result<Object> {
-    let mut parameters = Object::new();
-    for (position, (name, value)) in pairs(form).enumerate() {
-        if position == MAX_PARAMETERS {
-            return Err(
-                LIMIT_EXCEEDED.refuse(format!("the form is past the limit of {MAX_PARAMETERS} parameters"))
-            );
-        }
-        // RFC 6749 3.1: a parameter without a value is absent, and none may be repeated.
-        if !value.is_empty() && parameters.insert(name.to_string(), value.into()).is_some() {
-            return Err(MALFORMED.refuse(format!("the parameter `{}` is given twice", excerpt(name))));
-        }
-    }
+pub(crate) fn from_form(encoded: &[u8]) -> Result<Object> {
+    let pairs = form::parse(encoded, &[])?;
+    let mut parameters = pairs.into_iter().map(|(name, value)| (name, value.into())).collect();
     parse_json_parameters(&mut parameters)?;
     Ok(parameters)
-}
-
-/// An encrypted response is one long pair with nothing escaped, and decoding it byte by byte is slow.
-fn pairs(form: &[u8]) -> impl Iterator<Item = (Cow<'_, str>, Cow<'_, str>)> {
-    let is_plain = ![b'&', b'%', b'+'].iter().any(|byte| form.contains(byte));
-    let plain = is_plain.then(|| str::from_utf8(form).ok()?.split_once('=')).flatten();
-    let escaped = form_urlencoded::parse(if plain.is_some() { &[] } else { form });
-    plain.map(|(name, value)| (name.into(), value.into())).into_iter().chain(escaped)
 }
 
 /// Parses the JSON parameters that came as text. Some wallets send them so inside a JWT too.
 pub(crate) fn parse_json_parameters(parameters: &mut Object) -> Result<()> {
     json::as_one_input(|| {
-        for name in JSON_PARAMETERS {
-            let Some(value) = parameters.get_mut(*name) else { continue };
+        for (name, value) in
+            parameters.iter_mut().filter(|(name, _)| JSON_PARAMETERS.contains(&name.as_str()))
+        {
             // A draft's `vp_token` may be one bare presentation, which starts with none of these.
             if let Some(text) = value.as_str().filter(|text| text.trim_start().starts_with(['{', '[', '"'])) {
                 *value = json::parse(&format!("`{name}`"), text)?;

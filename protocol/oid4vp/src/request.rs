@@ -10,6 +10,7 @@ use attesta_query::{Language, Query};
 use serde_json::{Value, json};
 
 use crate::codes::AUTHORIZATION_REQUEST_INVALID;
+use crate::outline::{Outline, Part};
 use crate::{ClientId, Prefix, ResponseEncryption, ResponseMode, ResponseType, Version, id_token, metadata};
 
 /// What a verifier asks of a wallet.
@@ -64,41 +65,49 @@ impl Destination {
 impl AuthorizationRequest {
     /// The request's parameters, announcing that `algorithms` are accepted.
     pub fn to_parameters(&self, algorithms: AlgorithmSet) -> Object {
-        let mut parameters = Object::with_capacity(16);
-        let mut set = |name: &str, value: Value| drop(parameters.insert(name.to_owned(), value));
+        self.outline(algorithms).into_object()
+    }
+
+    pub(crate) fn outline(&self, algorithms: AlgorithmSet) -> Outline<'_> {
+        let mut parameters = Outline::with_capacity(16);
         let is_named = self.client_id.prefix() != Prefix::Origin;
         if is_named {
-            set("client_id", self.client_id.spelled(self.version).into());
+            parameters.set("client_id", self.client_id.spelled(self.version));
         }
         if let Some(scheme) = self.client_id.scheme(self.version) {
-            set("client_id_scheme", scheme.into());
+            parameters.set("client_id_scheme", scheme);
         }
-        set("response_type", json!(self.response_type));
-        set("response_mode", json!(self.response_mode));
+        parameters.set("response_type", json!(self.response_type));
+        parameters.set("response_mode", json!(self.response_mode));
         match &self.destination {
-            Destination::ResponseUri(uri) => set("response_uri", uri.as_str().into()),
-            Destination::Origin(origin) if is_named => set("expected_origins", json!([origin])),
+            Destination::ResponseUri(uri) => parameters.set("response_uri", uri.as_str()),
+            Destination::Origin(origin) if is_named => {
+                parameters.set("expected_origins", vec![origin.as_str()])
+            }
             Destination::Origin(_) => {}
         }
-        set("nonce", self.nonce.as_str().into());
+        parameters.set("nonce", self.nonce.as_str());
         if let Some(state) = &self.state {
-            set("state", state.as_str().into());
+            parameters.set("state", state.as_str());
         }
         match &self.query {
-            Some(query) if query.language() == Language::Dcql => set("dcql_query", query.as_json().clone()),
+            Some(query) if query.language() == Language::Dcql => {
+                parameters.set("dcql_query", Part::Borrowed(query.as_json()));
+            }
             Some(query) => {
                 let mut definition = query.as_json().clone();
                 metadata::respell_definition(self.version, &mut definition);
-                set("presentation_definition", definition);
+                parameters.set("presentation_definition", definition);
             }
             None => {}
         }
-        set("client_metadata", self.client_metadata(algorithms).into());
+        parameters.set("client_metadata", self.client_metadata(algorithms));
         if !self.transaction_data.is_empty() {
-            set("transaction_data", self.transaction_data.iter().map(TransactionData::encoded).collect());
+            let encoded: Vec<_> = self.transaction_data.iter().map(TransactionData::encoded).collect();
+            parameters.set("transaction_data", encoded);
         }
         if !self.verifier_info.is_empty() && self.version == Version::V1 {
-            set("verifier_info", self.verifier_info.clone().into());
+            parameters.set("verifier_info", Value::from(self.verifier_info.clone()));
         }
         if self.response_type.has_id_token() {
             id_token::write_parameters(&mut parameters);
@@ -128,13 +137,14 @@ impl AuthorizationRequest {
         Ok(())
     }
 
-    fn client_metadata(&self, algorithms: AlgorithmSet) -> Object {
-        let mut members = self.further_metadata.clone();
+    fn client_metadata(&self, algorithms: AlgorithmSet) -> Outline<'_> {
+        let mut members = Outline::of(&self.further_metadata);
         if let Some(name) = &self.client_name {
-            members.insert("client_name".into(), name.as_str().into());
+            members.set("client_name", name.as_str());
         }
         if let Some(query) = &self.query {
-            metadata::write_formats(self.version, &query.formats(), algorithms, &mut members);
+            let response_curve = self.encryption.as_ref().and_then(|encryption| encryption.key.curve());
+            metadata::write_formats(self.version, &query.formats(), algorithms, response_curve, &mut members);
         }
         if let Some(encryption) = &self.encryption {
             encryption.write(self.version, &mut members);
@@ -144,7 +154,7 @@ impl AuthorizationRequest {
         }
         if self.version == Version::Draft21 && self.client_id.prefix() != Prefix::RedirectUri {
             // ISO 18013-7 Annex B wants it said.
-            members.insert("require_signed_request_object".into(), true.into());
+            members.set("require_signed_request_object", json!(true));
         }
         members
     }

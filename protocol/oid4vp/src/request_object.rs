@@ -4,6 +4,7 @@ use attesta_base::json::{Members, Object};
 use attesta_base::{Result, clock};
 use attesta_credential::Checks;
 use attesta_crypto::{AlgorithmSet, Verify, jws};
+use serde_json::json;
 
 use crate::browser::{Call, Signing};
 use crate::codes::AUTHORIZATION_REQUEST_INVALID;
@@ -26,16 +27,16 @@ impl AuthorizationRequest {
         wallet_nonce: Option<&str>,
         validity: std::ops::Range<i64>,
     ) -> Result<String> {
-        let mut payload = self.to_parameters(algorithms);
+        let mut payload = self.outline(algorithms);
         if self.version != Version::V1 {
             // 1.0 has wallets ignore `iss`; wallets on drafts expect it.
-            payload.insert("iss".into(), self.client_id.spelled(self.version).into());
+            payload.set("iss", self.client_id.spelled(self.version));
         }
-        payload.insert("aud".into(), ANY_WALLET.into());
-        payload.insert("iat".into(), validity.start.into());
-        payload.insert("exp".into(), validity.end.into());
+        payload.set("aud", ANY_WALLET);
+        payload.set("iat", json!(validity.start));
+        payload.set("exp", json!(validity.end));
         if let Some(wallet_nonce) = wallet_nonce {
-            payload.insert("wallet_nonce".into(), wallet_nonce.into());
+            payload.set("wallet_nonce", wallet_nonce);
         }
         signer.sign(&payload)
     }
@@ -61,8 +62,8 @@ impl RequestObject {
         let names = if is_multi_signed(call.as_ref()) { token.header() } else { token.dangerous_payload() };
         let (written_id, scheme) =
             (names.required_str("client_id")?, names.optional_str("client_id_scheme")?);
-        // Drafts with `client_id_scheme` did not demand the `typ` yet.
-        if scheme.is_none() {
+        // Drafts with `client_id_scheme` did not demand the `typ` yet. None of them came through the browser.
+        if scheme.is_none() || call.is_some() {
             token.require_type(&[REQUEST_OBJECT_TYPE])?;
         }
         if let Some(expected) = link_client_id {

@@ -147,8 +147,12 @@ fn read_response_uri(parameters: &Object, client_id: &ClientId) -> Result<String
 }
 
 fn read_transaction_data(parameters: &Object) -> Result<Vec<TransactionData>> {
-    let entries = parameters.optional_array("transaction_data")?.unwrap_or_default().iter();
+    let Some(entries) = parameters.optional_array("transaction_data")? else { return Ok(Vec::new()) };
+    if entries.is_empty() {
+        return Err(invalid("`transaction_data` is empty"));
+    }
     entries
+        .iter()
         .map(|entry| {
             TransactionData::parse(entry.as_str().ok_or_else(|| invalid("a transaction is not a string"))?)
         })

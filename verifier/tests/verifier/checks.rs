@@ -143,12 +143,13 @@ async fn an_unsigned_credential_is_refused() {
 
 #[tokio::test]
 async fn an_algorithm_that_the_operator_left_out_is_refused() {
-    for (algorithms, status) in [(json!(["ES256"]), 200), (json!(["EdDSA"]), 400)] {
-        let fixture = Setup::new().settings(json!({"algorithms": algorithms})).start();
+    let cases = [("ES256", json!(["ES256"]), 200), ("EdDSA", json!(["EdDSA", "Ed25519"]), 400)];
+    for (algorithm, announced, status) in cases {
+        let fixture = Setup::new().settings(json!({"algorithms": [algorithm]})).start();
         let exchange = fixture.exchange(json!({})).await;
         assert_eq!(
             exchange.request["client_metadata"]["vp_formats_supported"]["dc+sd-jwt"]["sd-jwt_alg_values"],
-            algorithms
+            announced
         );
         exchange.answer(&exchange.present()).await.expect(status);
     }

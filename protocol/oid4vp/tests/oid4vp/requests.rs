@@ -1,11 +1,13 @@
 //! What a wallet refuses to read.
 
 use attesta_base::b64;
-use attesta_oid4vp::AuthorizationRequest;
+use attesta_crypto::codes::TOKEN_TYPE_MISMATCH;
+use attesta_crypto::{Algorithm, SigningKey, jws};
 use attesta_oid4vp::codes::AUTHORIZATION_REQUEST_INVALID;
+use attesta_oid4vp::{AuthorizationRequest, BrowserMessage, REQUEST_OBJECT_TYPE, RequestObject};
 use serde_json::{Value, json};
 
-use crate::{assert_refused, parameters, unsigned};
+use crate::{ORIGIN, assert_refused, parameters, unsigned};
 
 #[test]
 fn an_unsigned_requests_word_on_who_it_is_does_not_count() {
@@ -52,4 +54,25 @@ fn an_unsigned_link_is_answered_at_its_client_id() {
     ] {
         assert_refused(read(name, json!(value)), AUTHORIZATION_REQUEST_INVALID, words);
     }
+}
+
+#[test]
+fn a_drafts_parameter_does_not_excuse_a_missing_typ_in_the_browser() {
+    let key = SigningKey::generate(Algorithm::Es256).unwrap();
+    let payload = parameters(json!({"client_id": "example.com", "client_id_scheme": "x509_san_dns"}));
+    let token = |header| jws::sign(header, &payload, &key).unwrap();
+    let through_browser = |token| {
+        let data = json!({"request": token});
+        BrowserMessage { protocol: "openid4vp-v1-signed".into(), data }.to_request(ORIGIN)
+    };
+    through_browser(token(json!({"typ": REQUEST_OBJECT_TYPE}))).unwrap();
+    assert_refused(through_browser(token(json!({}))), TOKEN_TYPE_MISMATCH, "`typ`");
+    RequestObject::parse(&token(json!({})), None).unwrap();
+}
+
+#[test]
+fn transaction_data_is_absent_or_has_entries() {
+    unsigned(parameters(json!({}))).unwrap();
+    let empty = unsigned(parameters(json!({"transaction_data": []})));
+    assert_refused(empty, AUTHORIZATION_REQUEST_INVALID, "`transaction_data` is empty");
 }
