@@ -37,7 +37,7 @@ mod value;
 pub use keys::create_key;
 pub use queue::{Job, Lease, Queue};
 pub use records::{Batch, MAX_PAGE, Records};
-pub use sessions::{Sessions, Watch};
+pub use sessions::{Live, LiveKey, LiveSessions, Sessions, Watch};
 pub use settings::{RecordPlacement, StoreSettings};
 pub use stores::{DEFAULT_TENANT, Stores};
 pub use value::{MAX_VALUE_BYTES, Revision, Stored, Versioned};

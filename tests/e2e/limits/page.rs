@@ -21,8 +21,10 @@ const NOT_LISTED: &[&str] = &[
     "MAX_LIST_AGE_SECONDS",
     "MAX_LOG_N",
     "MAX_NOTES",
+    "MAX_PACE",
     "MAX_PERIOD_SECONDS",
     "MAX_QUEUED",
+    "MAX_SNAPSHOT_BYTES",
     "MAX_WAIT",
     "MAX_WAITING_WRITES",
 ];

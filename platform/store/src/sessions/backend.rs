@@ -1,9 +1,11 @@
-//! The operations that memory and Redis both offer, on bytes.
+//! The operations that memory and Redis both offer.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use attesta_base::Result;
 use attesta_base::clock::Clock;
+use attesta_base::codes::INTERNAL;
 
 use super::memory::Memory;
 use super::redis::Redis;
@@ -31,18 +33,55 @@ pub(super) struct Place<'a> {
 }
 
 #[derive(Clone)]
-pub(super) struct Entry {
+pub(super) struct Entry<V = Arc<[u8]>> {
     pub revision: Revision,
     pub expires_at: i64,
-    pub value: Arc<[u8]>,
+    pub value: V,
 }
 
-pub(super) struct Swap {
+pub(super) struct Swap<V = Arc<[u8]>> {
     pub expected: Option<Revision>,
     pub revision: Revision,
-    pub value: Vec<u8>,
+    pub value: V,
     pub expires_at: i64,
     pub job: Option<NewJob>,
+}
+
+/// A session's value, on its way to or from an engine.
+#[derive(Clone)]
+pub(super) enum Content {
+    Encoded(Arc<[u8]>),
+    /// In memory only: the value itself, and about how many bytes it takes.
+    Live(Arc<dyn Any + Send + Sync>, usize),
+}
+
+impl Content {
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Encoded(bytes) => bytes.len(),
+            Self::Live(_, bytes) => *bytes,
+        }
+    }
+
+    pub fn encoded(self) -> Result<Arc<[u8]>> {
+        match self {
+            Self::Encoded(bytes) => Ok(bytes),
+            Self::Live(..) => Err(INTERNAL.refuse("a live session was used as an encoded one")),
+        }
+    }
+}
+
+impl Entry {
+    fn into_content(self) -> Entry<Content> {
+        Entry { revision: self.revision, expires_at: self.expires_at, value: Content::Encoded(self.value) }
+    }
+}
+
+impl Swap<Content> {
+    fn encoded(self) -> Result<Swap> {
+        let Self { expected, revision, value, expires_at, job } = self;
+        Ok(Swap { expected, revision, value: value.encoded()?, expires_at, job })
+    }
 }
 
 impl Backend {
@@ -53,6 +92,10 @@ impl Backend {
             None => Engine::Memory(Arc::new(Memory::new(settings, clock.clone()))),
         };
         Ok(Self { engine, watchers })
+    }
+
+    pub(super) fn is_in_process(&self) -> bool {
+        matches!(self.engine, Engine::Memory(_))
     }
 
     pub async fn ping(&self) -> Result<()> {
@@ -84,17 +127,17 @@ impl Backend {
         }
     }
 
-    pub(super) async fn get(&self, place: &Place<'_>) -> Result<Option<Entry>> {
+    pub(super) async fn get(&self, place: &Place<'_>) -> Result<Option<Entry<Content>>> {
         match &self.engine {
             Engine::Memory(memory) => Ok(memory.get(&place.digest)),
-            Engine::Redis(redis) => Box::pin(redis.get(place)).await,
+            Engine::Redis(redis) => Ok(Box::pin(redis.get(place)).await?.map(Entry::into_content)),
         }
     }
 
-    pub(super) async fn swap(&self, place: &Place<'_>, swap: Swap) -> Result<bool> {
+    pub(super) async fn swap(&self, place: &Place<'_>, swap: Swap<Content>) -> Result<bool> {
         let swapped = match &self.engine {
             Engine::Memory(memory) => memory.swap(place, swap)?,
-            Engine::Redis(redis) => Box::pin(redis.swap(place, swap)).await?,
+            Engine::Redis(redis) => Box::pin(redis.swap(place, swap.encoded()?)).await?,
         };
         if swapped {
             self.watchers.wake(&place.digest);
@@ -102,10 +145,10 @@ impl Backend {
         Ok(swapped)
     }
 
-    pub(super) async fn take(&self, place: &Place<'_>) -> Result<Option<Entry>> {
+    pub(super) async fn take(&self, place: &Place<'_>) -> Result<Option<Entry<Content>>> {
         let entry = match &self.engine {
             Engine::Memory(memory) => memory.take(&place.digest),
-            Engine::Redis(redis) => Box::pin(redis.take(place)).await?,
+            Engine::Redis(redis) => Box::pin(redis.take(place)).await?.map(Entry::into_content),
         };
         if entry.is_some() {
             self.watchers.wake(&place.digest);

@@ -10,7 +10,7 @@ use attesta_base::Result;
 use attesta_base::clock::Clock;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::backend::{Entry, Place, Swap};
+use super::backend::{Content, Entry, Place, Swap};
 use super::memory_jobs::Jobs;
 use crate::StoreSettings;
 use crate::codes::STORE_FULL;
@@ -35,7 +35,7 @@ pub(super) struct Memory {
 
 #[derive(Default)]
 struct Shard {
-    entries: HashMap<Digest, Entry>,
+    entries: HashMap<Digest, Entry<Content>>,
     /// Each with a keyed hash of its tenant.
     expiries: BTreeMap<(i64, Digest), u64>,
 }
@@ -48,14 +48,14 @@ pub(super) struct Usage {
 }
 
 impl Usage {
-    pub fn add(&self, value: &[u8]) {
+    pub fn add(&self, bytes: usize) {
         self.entries.fetch_add(1, Relaxed);
-        self.bytes.fetch_add(value.len() + OVERHEAD_BYTES, Relaxed);
+        self.bytes.fetch_add(bytes + OVERHEAD_BYTES, Relaxed);
     }
 
-    pub fn release(&self, value: &[u8]) {
+    pub fn release(&self, bytes: usize) {
         self.entries.fetch_sub(1, Relaxed);
-        self.bytes.fetch_sub(value.len() + OVERHEAD_BYTES, Relaxed);
+        self.bytes.fetch_sub(bytes + OVERHEAD_BYTES, Relaxed);
     }
 }
 
@@ -74,12 +74,12 @@ impl Memory {
         }
     }
 
-    pub fn get(&self, digest: &Digest) -> Option<Entry> {
+    pub fn get(&self, digest: &Digest) -> Option<Entry<Content>> {
         let now = self.clock.now();
         self.shard(digest).entries.get(digest).filter(|entry| entry.expires_at > now).cloned()
     }
 
-    pub fn swap(self: &Arc<Self>, place: &Place<'_>, swap: Swap) -> Result<bool> {
+    pub fn swap(self: &Arc<Self>, place: &Place<'_>, swap: Swap<Content>) -> Result<bool> {
         self.purging.call_once(|| self.start_purging());
         let now = self.clock.now();
         if !self.has_room(&swap, 0) {
@@ -93,11 +93,18 @@ impl Memory {
         if !self.has_room(&swap, current.map_or(0, |entry| entry.value.len() + OVERHEAD_BYTES)) {
             return Err(STORE_FULL.refuse("the memory for sessions is full"));
         }
-        shard.remove(&place.digest, &self.usage);
-        self.usage.add(&swap.value);
-        shard.expiries.insert((swap.expires_at, place.digest), self.owners.hash_one(place.tenant));
-        let entry = Entry { revision: swap.revision, expires_at: swap.expires_at, value: swap.value.into() };
-        shard.entries.insert(place.digest, entry);
+        self.usage.add(swap.value.len());
+        let entry = Entry { revision: swap.revision, expires_at: swap.expires_at, value: swap.value };
+        let earlier = shard.entries.insert(place.digest, entry);
+        if earlier.as_ref().map(|earlier| earlier.expires_at) != Some(swap.expires_at) {
+            shard.expiries.insert((swap.expires_at, place.digest), self.owners.hash_one(place.tenant));
+        }
+        if let Some(earlier) = earlier {
+            self.usage.release(earlier.value.len());
+            if earlier.expires_at != swap.expires_at {
+                shard.expiries.remove(&(earlier.expires_at, place.digest));
+            }
+        }
         if let Some(job) = swap.job {
             self.jobs.add(place.tenant, job, now);
         }
@@ -105,7 +112,7 @@ impl Memory {
     }
 
     /// New entries leave a quarter of the bytes, so that flows under way can store their results.
-    fn has_room(&self, swap: &Swap, freed: usize) -> bool {
+    fn has_room(&self, swap: &Swap<Content>, freed: usize) -> bool {
         let job = swap.job.as_ref().map_or(0, |job| job.value.len() + OVERHEAD_BYTES);
         let needed = swap.value.len() + OVERHEAD_BYTES + job;
         let bytes = (self.usage.bytes.load(Relaxed) + needed).saturating_sub(freed);
@@ -115,7 +122,7 @@ impl Memory {
         }
     }
 
-    pub fn take(&self, digest: &Digest) -> Option<Entry> {
+    pub fn take(&self, digest: &Digest) -> Option<Entry<Content>> {
         let mut shard = self.shard(digest);
         self.jobs.remove_of(*digest);
         shard.remove(digest, &self.usage).filter(|entry| entry.expires_at > self.clock.now())
@@ -167,10 +174,10 @@ impl Memory {
 }
 
 impl Shard {
-    fn remove(&mut self, digest: &Digest, usage: &Usage) -> Option<Entry> {
+    fn remove(&mut self, digest: &Digest, usage: &Usage) -> Option<Entry<Content>> {
         let entry = self.entries.remove(digest)?;
         self.expiries.remove(&(entry.expires_at, *digest));
-        usage.release(&entry.value);
+        usage.release(entry.value.len());
         Some(entry)
     }
 }

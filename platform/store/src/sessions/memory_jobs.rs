@@ -97,7 +97,7 @@ impl Jobs {
 
 impl State {
     fn insert(&mut self, id: JobId, job: Waiting) {
-        self.usage.add(&job.value);
+        self.usage.add(job.value.len());
         self.schedule.insert((job.queue.clone(), job.due_at, id));
         self.jobs.insert(id, job);
     }
@@ -105,7 +105,7 @@ impl State {
     fn remove(&mut self, id: JobId) -> Option<Waiting> {
         let job = self.jobs.remove(&id)?;
         self.schedule.remove(&(job.queue.clone(), job.due_at, id));
-        self.usage.release(&job.value);
+        self.usage.release(job.value.len());
         Some(job)
     }
 }

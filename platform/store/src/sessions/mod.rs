@@ -1,6 +1,7 @@
 //! What lives for minutes: in memory, or in Redis.
 
 mod backend;
+mod live;
 mod memory;
 mod memory_jobs;
 mod redis;
@@ -11,8 +12,10 @@ use std::marker::PhantomData;
 use attesta_base::Result;
 
 pub(crate) use self::backend::Backend;
-use self::backend::{Place, Swap};
+use self::backend::{Content, Place, Swap};
+pub use self::live::{Live, LiveKey, LiveSessions};
 pub use self::watch::Watch;
+use crate::keys::Digest;
 use crate::queue::NewJob;
 use crate::{Job, Revision, Stored, Stores, Versioned, value};
 
@@ -32,7 +35,7 @@ impl<T: Stored> Sessions<T> {
     /// The entry, unless it is absent or has expired.
     pub async fn get(&self, id: &str) -> Result<Option<Versioned<T>>> {
         let Some(entry) = self.backend().get(&self.place(id)).await? else { return Ok(None) };
-        Ok(Some(Versioned { value: value::decode(&entry.value)?, revision: entry.revision }))
+        Ok(Some(Versioned { value: value::decode(&entry.value.encoded()?)?, revision: entry.revision }))
     }
 
     /// Adds an entry. Gives `false` if the id is in use.
@@ -55,11 +58,22 @@ impl<T: Stored> Sessions<T> {
         expires_at: i64,
         job: Option<Job>,
     ) -> Result<Option<Revision>> {
-        let place = self.place(id);
+        let content = Content::Encoded(value::encode(value)?.into());
+        self.write(self.place(id), expected, content, expires_at, job).await
+    }
+
+    async fn write(
+        &self,
+        place: Place<'_>,
+        expected: Option<Revision>,
+        value: Content,
+        expires_at: i64,
+        job: Option<Job>,
+    ) -> Result<Option<Revision>> {
         let job = job.map(|job| NewJob::new(job, place.digest)).transpose()?;
         let news = job.as_ref().map(|job| job.news.clone());
         let revision = self.stores.next_revision();
-        let swap = Swap { expected, revision, value: value::encode(value)?, expires_at, job };
+        let swap = Swap { expected, revision, value, expires_at, job };
         if !self.backend().swap(&place, swap).await? {
             return Ok(None);
         }
@@ -76,7 +90,11 @@ impl<T: Stored> Sessions<T> {
 
     /// Like [`Sessions::remove`], and gives the value.
     pub async fn take(&self, id: &str) -> Result<Option<T>> {
-        self.backend().take(&self.place(id)).await?.map(|entry| value::decode(&entry.value)).transpose()
+        self.backend()
+            .take(&self.place(id))
+            .await?
+            .map(|entry| value::decode(&entry.value.encoded()?))
+            .transpose()
     }
 
     /// Starts to watch for changes by any replica. Watch first and then read, so as to miss none.
@@ -85,7 +103,10 @@ impl<T: Stored> Sessions<T> {
     }
 
     fn place(&self, id: &str) -> Place<'_> {
-        let digest = self.stores.digest("session", T::KIND, id.as_bytes());
+        self.place_of(self.stores.digest("session", T::KIND, id.as_bytes()))
+    }
+
+    fn place_of(&self, digest: Digest) -> Place<'_> {
         Place { tenant: &self.stores.0.id, kind: T::KIND, digest }
     }
 

@@ -46,6 +46,20 @@ async fn the_last_quarter_of_the_bytes_is_for_flows_under_way() {
 }
 
 #[tokio::test]
+async fn a_live_session_counts_with_the_size_that_it_states() {
+    let deployment = Deployment::embedded();
+    let notes = deployment.replica_with(|settings| settings.max_session_mebibytes = 1).live_sessions();
+    let insert = async |id, bytes| {
+        notes.swap(notes.key(id), None, &Note("x".repeat(bytes)).into(), deployment.later(), None).await
+    };
+    insert("1", 700 << 10).await.unwrap();
+    assert_refused(insert("2", 100 << 10).await, STORE_FULL);
+    assert_refused(insert("2", MAX_VALUE_BYTES + 1).await, LIMIT_EXCEEDED);
+    notes.remove(notes.key("1")).await.unwrap();
+    insert("2", 700 << 10).await.unwrap();
+}
+
+#[tokio::test]
 async fn a_value_has_a_limit() {
     let deployment = Deployment::embedded();
     let huge = Note("x".repeat(MAX_VALUE_BYTES));

@@ -12,7 +12,7 @@ use crate::keys::Digest;
 use crate::records::sql::{Effect, Snapshot, Statement};
 
 /// Past this, all copies are dropped. It holds about a thousand issuances.
-const MAX_BYTES: usize = 2 << 20;
+const MAX_CACHED_BYTES: usize = 2 << 20;
 
 #[derive(Default)]
 pub(super) struct Recent(Mutex<Copies>);
@@ -64,7 +64,7 @@ impl Recent {
         for Statement { effect, .. } in statements {
             copies.forget(effect);
             if let Effect::Record(place, Some(snapshot)) = effect {
-                if copies.bytes > MAX_BYTES {
+                if copies.bytes > MAX_CACHED_BYTES {
                     copies.forget(&Effect::ManyRecords);
                 }
                 copies.bytes += size(snapshot);

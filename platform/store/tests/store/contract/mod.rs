@@ -97,6 +97,7 @@ contract!(
     session_rules,
     on_sessions,
     sessions::a_watcher_hears_of_insertion_replacement_and_removal,
+    sessions::a_live_session_is_swapped_watched_and_removed_like_any,
     sessions::a_watcher_sleeps_through_other_changes,
     sessions::a_watcher_outlives_another_of_the_same_session
 );
