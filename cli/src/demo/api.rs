@@ -6,11 +6,11 @@ use attesta_base::clock::{Clock, format_date, parse_date};
 use attesta_base::codes::MALFORMED;
 use attesta_base::{Result, excerpt};
 use attesta_config::PublicUrl;
-use attesta_web::{JsonBody, Parameters};
+use attesta_web::{Json, JsonBody, Parameters};
+use axum::Extension;
 use axum::extract::State;
 use axum::http::{HeaderMap, header};
 use axum::response::Redirect;
-use axum::{Extension, Json};
 use serde::Deserialize;
 use serde_json::{Value, json};
 

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use attesta_base::Result;
 use attesta_base::codes::MALFORMED;
 use attesta_holder::{MemoryStore, Wallet};
-use attesta_web::ApiError;
+use attesta_web::{ApiError, Json};
+use axum::Extension;
 use axum::extract::State;
-use axum::{Extension, Json};
 use serde_json::{Value, json};
 
 use super::Site;

@@ -1,8 +1,7 @@
 //! What can be issued, what was, and its status.
 
 use attesta_base::clock::format_rfc3339;
-use attesta_web::{ApiError, JsonBody, Parameters};
-use axum::Json;
+use attesta_web::{ApiError, Json, JsonBody, Parameters};
 use axum::extract::{Path, State};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;

@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use attesta_base::Result;
 use attesta_base::json::Object;
-use attesta_web::{ApiError, JsonBody, Parameters, Timeline};
-use axum::Json;
+use attesta_web::{ApiError, Json, JsonBody, Parameters, Timeline};
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};

@@ -10,9 +10,8 @@ use attesta_oid4vci::metadata::{
     BatchIssuance, Display, IssuerMetadata, SIGNED_METADATA_TYPE, ServerMetadata,
 };
 use attesta_oid4vci::{Version, attestation, authorization, pkce, token};
-use attesta_web::ApiError;
 use attesta_web::codes::UNKNOWN_ROUTE;
-use axum::Json;
+use attesta_web::{ApiError, Json};
 use axum::body::Bytes;
 use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode, header};

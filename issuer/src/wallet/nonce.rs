@@ -6,8 +6,7 @@ use attesta_base::{Result, b64};
 use attesta_crypto::{hash, random};
 use attesta_oid4vci::token::NonceResponse;
 use attesta_store::{Sessions, Stored, Stores};
-use attesta_web::OAuthError;
-use axum::Json;
+use attesta_web::{Json, OAuthError};
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
 

@@ -1,8 +1,7 @@
 //! Offers by reference (OpenID4VCI 4.1.3).
 
 use attesta_oid4vci::offer::{AuthorizationCodeGrant, Grants, Offer, PreAuthorizedGrant};
-use attesta_web::ApiError;
-use axum::Json;
+use attesta_web::{ApiError, Json};
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 

@@ -4,13 +4,13 @@ use attesta_base::Refusal;
 use attesta_base::codes::INTERNAL;
 use attesta_crypto::codes::SIGNER_UNAVAILABLE;
 use attesta_store::codes::{STORE_FULL, STORE_UNAVAILABLE};
-use axum::Json;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use crate::Json;
 use crate::codes::{AUTHENTICATION_UNAVAILABLE, OVERLOADED};
 
 /// An error of the backend API.

@@ -1,13 +1,15 @@
 //! What stands before every route: rate limits, authentication or CORS, and common headers.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Instant;
 
 use attesta_base::codes::MALFORMED;
-use axum::extract::{MatchedPath, Request, State};
+use axum::extract::{MatchedPath, Request};
 use axum::http::{HeaderValue, Method, StatusCode, header};
-use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use axum::routing::Route;
+use tower::Service;
 
 use crate::codes::{FORBIDDEN, METHOD_NOT_ALLOWED, RATE_LIMITED, UNKNOWN_ROUTE};
 use crate::serve::Arrival;
@@ -34,7 +36,14 @@ pub(crate) struct Gate {
     pub platform: Platform,
 }
 
-pub(crate) async fn pass(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> Response {
+/// A route with its gate. A request shares both, where `axum::middleware` would copy them several times.
+pub(crate) struct Gated {
+    pub gate: Arc<Gate>,
+    pub route: Route,
+}
+
+pub(crate) async fn pass(gated: Arc<Gated>, request: Request) -> Result<Response, Infallible> {
+    let Gated { gate, route: next } = &*gated;
     let started = Instant::now();
     let route = request.extensions().get::<MatchedPath>().cloned();
     let method = request.method().clone();
@@ -45,9 +54,9 @@ pub(crate) async fn pass(State(gate): State<Arc<Gate>>, request: Request, next: 
         }
         Access::Backend(scope) => gate.backend(scope, request, next).await,
         Access::Wallets if method == Method::OPTIONS => preflight(&request),
-        Access::Probes => next.run(request).await,
+        Access::Probes => run(next, request).await,
         Access::Wallets | Access::Browsers | Access::Operators => match gate.admit_address(arrival) {
-            Ok(()) => next.run(request).await,
+            Ok(()) => run(next, request).await,
             Err(seconds) => rate_limited(seconds),
         },
     });
@@ -59,15 +68,20 @@ pub(crate) async fn pass(State(gate): State<Arc<Gate>>, request: Request, next: 
         headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
         headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed);
     }
-    gate.platform.metrics.request(route.clone(), &method, response.status(), started.elapsed());
-    if let Some(route) = route {
-        response.extensions_mut().insert(route);
+    if let Some(route) = route.as_ref().filter(|_| arrival.is_some_and(|arrival| arrival.is_observed)) {
+        response.extensions_mut().insert(route.clone());
     }
+    gate.platform.metrics.request(route, &method, response.status(), started.elapsed());
+    Ok(response)
+}
+
+async fn run(route: &Route, request: Request) -> Response {
+    let Ok(response) = route.clone().call(request).await;
     response
 }
 
 impl Gate {
-    async fn backend(&self, scope: Scope, mut request: Request, next: Next) -> Response {
+    async fn backend(&self, scope: Scope, mut request: Request, next: &Route) -> Response {
         let arrival = request.extensions().get::<Arrival>().copied();
         let (method, uri) = (request.method().clone(), request.uri().clone());
         let caller = self.auth.authenticate(request.headers()).await;
@@ -79,7 +93,7 @@ impl Gate {
             Ok(caller) => match self.admit_caller(caller) {
                 Ok(()) => {
                     request.extensions_mut().insert(caller.clone());
-                    next.run(request).await
+                    run(next, request).await
                 }
                 Err(seconds) => return rate_limited(seconds),
             },

@@ -8,6 +8,7 @@ mod body;
 mod cookie;
 mod error;
 mod gate;
+mod json;
 mod openapi;
 pub mod page;
 mod parameters;
@@ -26,6 +27,7 @@ pub use auth::{ApiKeySettings, Auth, AuthSettings, Caller, OAuthSettings, Scope}
 pub use body::{FormBody, JsonBody, MAX_BODY_BYTES, RawBody, from_json};
 pub use cookie::SignInCookie;
 pub use error::{ApiError, OAuthError};
+pub use json::Json;
 pub use parameters::Parameters;
 pub use platform::Platform;
 pub use qr::QrOptions;

@@ -1,6 +1,5 @@
 //! Routes for load balancers and monitoring.
 
-use axum::Json;
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
@@ -9,7 +8,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::codes::OVERLOADED;
-use crate::{ApiError, Metrics, Platform};
+use crate::{ApiError, Json, Metrics, Platform};
 
 pub(crate) fn health(platform: &Platform) -> OpenApiRouter {
     OpenApiRouter::new().routes(routes!(healthz)).routes(routes!(readyz)).with_state(platform.clone())

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use axum::Router;
 use axum::extract::Request;
 use axum::http::Uri;
-use axum::{Router, middleware};
 use tower::ServiceExt;
 use utoipa::openapi::{Info, OpenApi};
 use utoipa_axum::router::OpenApiRouter;
 
-use crate::gate::{self, Access, Gate};
+use crate::gate::{self, Access, Gate, Gated};
 use crate::{Auth, Platform, Scope, openapi, probes};
 
 /// A service's routes, grouped by who may call them, and written relative to its public URL.
@@ -70,8 +70,11 @@ impl Routes {
 /// differ, and `/.well-known/NAME` also with the path after it (RFC 8414 section 3.1).
 pub fn router(routes: Routes, platform: &Platform, auth: &Auth) -> Router {
     let gate = |access| {
-        let gate = Gate { access, auth: auth.clone(), platform: platform.clone() };
-        middleware::from_fn_with_state(Arc::new(gate), gate::pass)
+        let gate = Arc::new(Gate { access, auth: auth.clone(), platform: platform.clone() });
+        tower::layer::layer_fn(move |route| {
+            let gated = Arc::new(Gated { gate: gate.clone(), route });
+            tower::service_fn(move |request| gate::pass(gated.clone(), request))
+        })
     };
     let mut routes = routes.with(Access::Probes, probes::health(platform));
     if routes.serves_metrics {

@@ -63,7 +63,7 @@ impl Timeline {
             self.dropped = Some(self.dropped.unwrap_or(0).saturating_add(1));
         }
         // Very many flows are open at once, and most have one event.
-        self.events.reserve_exact(1);
+        self.events.reserve_exact(if self.events.len() < 2 { 1 } else { 0 });
         self.events.push(TimelineEvent { at, step: step.into(), detail, error });
     }
 }

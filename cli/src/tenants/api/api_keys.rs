@@ -3,8 +3,7 @@
 use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED};
 use attesta_base::{Refusal, excerpt};
 use attesta_web::codes::{TENANT_CONFLICT, UNKNOWN_API_KEY};
-use attesta_web::{ApiError, JsonBody, Scope};
-use axum::Json;
+use attesta_web::{ApiError, Json, JsonBody, Scope};
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};

@@ -3,8 +3,7 @@
 use attesta_base::{Refusal, Result, excerpt};
 use attesta_keys::{KeyChoice, Role, Slot};
 use attesta_web::codes::{FORBIDDEN, UNKNOWN_FILE, UNKNOWN_ROUTE};
-use attesta_web::{ApiError, OAuthError, RawBody};
-use axum::Json;
+use attesta_web::{ApiError, Json, OAuthError, RawBody};
 use axum::extract::{Path, State};
 
 use super::views::TenantView;

@@ -7,11 +7,10 @@ mod views;
 
 use std::sync::Arc;
 
-use attesta_web::ApiError;
 use attesta_web::codes::{
     FORBIDDEN, TENANT_CONFLICT, TENANT_INVALID, UNKNOWN_API_KEY, UNKNOWN_FILE, UNKNOWN_ROUTE, UNKNOWN_TENANT,
 };
-use axum::Json;
+use attesta_web::{ApiError, Json};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use attesta_did::codes::DID_NOT_FOUND;
-use attesta_web::ApiError;
-use axum::Json;
+use attesta_web::{ApiError, Json};
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::routing::get;

@@ -37,6 +37,7 @@ pub(super) fn answer(
         client: server.settings.client(peer, request.headers()),
         serves_backend: exposure == Exposure::Everything,
         body_timeout: Duration::from_secs(server.settings.body_timeout_seconds.get().into()),
+        is_observed: server.traces.is_some() || tracing::event_enabled!(tracing::Level::DEBUG),
     };
     request.extensions_mut().insert(arrival);
     let id = request_id(&request);

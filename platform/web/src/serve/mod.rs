@@ -56,6 +56,8 @@ pub(crate) struct Arrival {
     pub client: IpAddr,
     pub serves_backend: bool,
     pub body_timeout: Duration,
+    /// Whether a log line or a span will name its route.
+    pub is_observed: bool,
 }
 
 impl Server {
