@@ -13,13 +13,13 @@ use serde_json::json;
 
 use crate::catalog::Entry;
 use crate::codes::TRANSPORT_NOT_OFFERED;
-use crate::encryption::EphemeralKey;
+use crate::ephemeral_key::EphemeralKey;
 use crate::protocol::Protocol;
 use crate::service::Service;
 use crate::wallet;
 
 /// The values from which the wallet's request, and the binding of its answer, are rebuilt.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Challenge {
     pub version: Version,
     pub client_id: String,
@@ -31,7 +31,7 @@ pub(crate) struct Challenge {
     pub key: Option<EphemeralKey>,
     /// For Annex A or C, which derive their keys in other ways and so do not share that one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub iso_key: Option<EphemeralKey>,
+    pub iso_key: Option<Box<EphemeralKey>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub transaction_data: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -61,13 +61,13 @@ impl Challenge {
 }
 
 /// How a wallet that follows the link answers.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum LinkTransport {
     Oid4vp(ResponseMode),
     AnnexB,
     /// With the wallet's engagement, once it has come.
-    AnnexA(Option<Engaged>),
+    AnnexA(Option<Box<Engaged>>),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -79,7 +79,7 @@ pub(crate) struct Engaged {
 }
 
 /// What a page can offer to the Digital Credentials API.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct BrowserTransport {
     pub oid4vp: Option<ResponseMode>,
     pub annex_c: bool,
@@ -185,7 +185,7 @@ impl Service {
 
 impl Challenge {
     pub fn iso_key(&self) -> Result<&EphemeralKey> {
-        self.iso_key.as_ref().ok_or_else(|| not_offered("ISO 18013-7"))
+        self.iso_key.as_deref().ok_or_else(|| not_offered("ISO 18013-7"))
     }
 
     /// The Annex C exchange with a page at `origin`.

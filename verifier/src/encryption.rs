@@ -7,12 +7,11 @@ use attesta_crypto::jwe::{ContentEncryption, DecryptionKey, KeyManagement};
 use attesta_crypto::{AgreementKey, Curve, PublicKey};
 use attesta_oid4vp::ResponseEncryption;
 use attesta_web::Platform;
-use serde::{Deserialize, Serialize};
 
+use crate::ephemeral_key::EphemeralKey;
 use crate::settings::EncryptionSettings;
 
 const CURVES: [Curve; 4] = [Curve::P256, Curve::P384, Curve::P521, Curve::X25519];
-const KEY_ID_CHARS: usize = 24;
 
 /// The operator's choice of algorithms.
 pub(crate) struct Encryption {
@@ -21,14 +20,6 @@ pub(crate) struct Encryption {
     curve: Curve,
     /// Making an RSA key takes a tenth of a second, so that one is not new for each request.
     rsa: Option<(DecryptionKey, PublicKey)>,
-}
-
-/// One auth request's key. The public half is kept too, as computing it costs a scalar multiplication.
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct EphemeralKey {
-    curve: String,
-    private: String,
-    public: String,
 }
 
 impl Encryption {
@@ -77,10 +68,7 @@ impl Encryption {
     /// What the request offers to the wallet.
     pub fn offer(&self, key: Option<&EphemeralKey>) -> Result<ResponseEncryption> {
         let (key, key_id, management) = match key {
-            // The point is as unique as its thumbprint, and costs nothing.
-            Some(key) => {
-                (key.public_key()?, key.public.chars().take(KEY_ID_CHARS).collect(), KeyManagement::EcdhEs)
-            }
+            Some(key) => (key.public_key()?, key.id(), KeyManagement::EcdhEs),
             None => (self.rsa()?.1.clone(), b64::encode(self.rsa()?.1.thumbprint()), self.management),
         };
         Ok(ResponseEncryption { key, key_id: Some(key_id), management, content: self.content.clone() })
@@ -95,26 +83,6 @@ impl Encryption {
         self.rsa
             .as_ref()
             .ok_or_else(|| KEY_INVALID.refuse("the auth request's RSA key is no longer configured"))
-    }
-}
-
-impl EphemeralKey {
-    pub fn generate(curve: Curve) -> Result<Self> {
-        let key = AgreementKey::generate(curve)?;
-        let public = b64::encode(key.public_key()?.point().unwrap_or_default());
-        Ok(Self { curve: curve.name().to_owned(), private: b64::encode(key.to_scalar()?), public })
-    }
-
-    pub fn private_key(&self) -> Result<AgreementKey> {
-        AgreementKey::from_scalar(self.curve()?, &b64::decode("a stored key", &self.private)?)
-    }
-
-    pub fn public_key(&self) -> Result<PublicKey> {
-        PublicKey::from_own_point(self.curve()?, &b64::decode("a stored key", &self.public)?)
-    }
-
-    fn curve(&self) -> Result<Curve> {
-        Curve::from_name(&self.curve).ok_or_else(|| KEY_INVALID.refuse("a stored key is on an unknown curve"))
     }
 }
 

@@ -1,12 +1,13 @@
 //! A session's changes of state. Each is one compare-and-swap, which also stores its webhook.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use attesta_base::codes::MALFORMED;
 use attesta_base::{Refusal, Result};
 use attesta_crypto::hash::constant_time_eq;
 use attesta_crypto::random;
-use attesta_store::{Job, Versioned};
+use attesta_store::{Job, LiveKey, Versioned};
 
 use crate::challenge::{Challenge, Engaged, LinkTransport};
 use crate::codes::{AUTH_REQUEST_EXISTS, RESPONSE_CODE_INVALID, UNKNOWN_AUTH_REQUEST};
@@ -24,15 +25,16 @@ const RESULT_GRACE_SECONDS: u32 = 60;
 pub(crate) struct Flow<'a> {
     service: &'a Service,
     slot: Slot,
-    stored: Versioned<Session>,
+    key: LiveKey,
+    stored: Versioned<Arc<Session>>,
 }
 
 impl Service {
     /// Stores a new session.
-    pub async fn begin(&self, slot: &Slot, session: &Session) -> Result<()> {
+    pub async fn begin(&self, slot: &Slot, session: &Arc<Session>) -> Result<()> {
         let stored = self
             .sessions
-            .swap(slot.as_str(), None, session, session.expires_at, self.webhook(session)?)
+            .swap(self.sessions.key(slot.as_str()), None, session, session.expires_at, self.webhook(session)?)
             .await?;
         stored.ok_or_else(|| AUTH_REQUEST_EXISTS.refuse("the `correlation_id` is in use"))?;
         self.recent.note(slot, session);
@@ -63,21 +65,22 @@ impl Service {
     /// Erases the session, with its result and its pending webhooks.
     pub async fn erase(&self, correlation_id: &str) -> Result<()> {
         self.sessions
-            .remove(self.tickets.slot(correlation_id).as_str())
+            .remove(self.sessions.key(self.tickets.slot(correlation_id).as_str()))
             .await?
             .then_some(())
             .ok_or_else(unknown)
     }
 
     async fn read(&self, slot: Slot) -> Result<Flow<'_>> {
-        let stored = self.sessions.get(slot.as_str()).await?.ok_or_else(unknown)?;
-        Ok(Flow { service: self, slot, stored })
+        let key = self.sessions.key(slot.as_str());
+        let stored = self.sessions.get(key).await?.ok_or_else(unknown)?;
+        Ok(Flow { service: self, slot, key, stored })
     }
 
     fn webhook(&self, session: &Session) -> Result<Option<Job>> {
         self.platform
             .webhooks
-            .job(session.callback.as_ref(), session.status.name(), || StatusReport::of(session))
+            .job(session.callback.as_deref(), session.status.name(), || StatusReport::of(session))
     }
 }
 
@@ -94,7 +97,7 @@ impl Flow<'_> {
                 return Ok(false);
             }
             session.status = status;
-            session.timeline.note_with(now_ms, step, detail);
+            session.timeline_mut().note_with(now_ms, step, detail);
             Ok(true)
         })
         .await
@@ -105,13 +108,13 @@ impl Flow<'_> {
         self.change(|session, now_ms| {
             session.challenge()?;
             let Some(Challenge { link: Some(LinkTransport::AnnexA(slot @ None)), .. }) =
-                &mut session.challenge
+                session.challenge.as_mut().map(Arc::make_mut)
             else {
                 return Err(MALFORMED.refuse("a wallet is engaged already"));
             };
-            *slot = Some(engaged.clone());
+            *slot = Some(Box::new(engaged.clone()));
             session.status = Status::Retrieved;
-            session.timeline.note_with(now_ms, "request_fetched", "device engagement");
+            session.timeline_mut().note_with(now_ms, "request_fetched", "device engagement");
             Ok(true)
         })
         .await
@@ -128,7 +131,7 @@ impl Flow<'_> {
                 .iter()
                 .all(|event| event.error.as_ref().is_none_or(|noted| noted.code() != refusal.code()));
             if is_news {
-                session.timeline.fail(now_ms, step, refusal);
+                session.timeline_mut().fail(now_ms, step, refusal);
             }
             Ok(is_news)
         })
@@ -142,16 +145,19 @@ impl Flow<'_> {
         self.change(|session, now_ms| {
             session.challenge()?;
             if session.status != Status::Received {
-                session.timeline.note_with(now_ms, "response_received", received);
+                session.timeline_mut().note_with(now_ms, "response_received", received);
             }
-            verdict.passed.iter().for_each(|(step, detail)| session.timeline.note_with(now_ms, step, detail));
+            verdict
+                .passed
+                .iter()
+                .for_each(|(step, detail)| session.timeline_mut().note_with(now_ms, step, detail));
             match &verdict.result {
                 Ok(data) => {
-                    session.timeline.note(now_ms, "verified");
+                    session.timeline_mut().note(now_ms, "verified");
                     (session.status, session.verified_data) = (Status::Verified, Some(data.clone()));
                 }
                 Err(Failure { step, refusal }) => {
-                    session.timeline.fail(now_ms, step, refusal);
+                    session.timeline_mut().fail(now_ms, step, refusal);
                     (session.status, session.error) = (Status::Error, Some(refusal.clone()));
                 }
             }
@@ -171,7 +177,7 @@ impl Flow<'_> {
     }
 
     /// Uses up the response code, and gives the result. A result that only the code could release is erased.
-    pub async fn redeem(&mut self, code: &str) -> Result<Option<VerifiedData>> {
+    pub async fn redeem(&mut self, code: &str) -> Result<Option<Arc<VerifiedData>>> {
         let mut released = None;
         self.change(|session, now_ms| {
             let issued = session.redirect.as_mut().and_then(|redirect| redirect.code.take());
@@ -182,7 +188,7 @@ impl Flow<'_> {
                 true => session.verified_data.take(),
                 false => session.verified_data.clone(),
             };
-            session.timeline.note(now_ms, "response_code_used");
+            session.timeline_mut().note(now_ms, "response_code_used");
             Ok(true)
         })
         .await?;
@@ -198,7 +204,7 @@ impl Flow<'_> {
         let left_ms = self.session().expires_at.saturating_mul(1000) - platform.clock.now_ms();
         let deadline =
             tokio::time::Instant::now() + limit.min(Duration::from_millis(left_ms.max(0).unsigned_abs() + 1));
-        let mut watch = self.service.sessions.watch(self.slot.as_str()).await?;
+        let mut watch = self.service.sessions.watch(self.key).await?;
         let mut is_last = false;
         loop {
             self.reread().await?;
@@ -217,7 +223,8 @@ impl Flow<'_> {
     /// there is anything to write. Every write moves the session on, so the retries end.
     async fn change(&mut self, mut edit: impl FnMut(&mut Session, i64) -> Result<bool>) -> Result<()> {
         loop {
-            let (session, now_ms) = (&mut self.stored.value, self.service.platform.clock.now_ms());
+            let (session, now_ms) =
+                (Arc::make_mut(&mut self.stored.value), self.service.platform.clock.now_ms());
             let before = session.status;
             if !edit(session, now_ms)? {
                 return Ok(());
@@ -227,8 +234,8 @@ impl Flow<'_> {
                 session.updated_ms = now_ms;
                 webhook = self.service.webhook(session)?;
             }
-            let (slot, read) = (self.slot.as_str(), Some(self.stored.revision));
-            match self.service.sessions.swap(slot, read, session, session.expires_at, webhook).await? {
+            let (session, read) = (&self.stored.value, Some(self.stored.revision));
+            match self.service.sessions.swap(self.key, read, session, session.expires_at, webhook).await? {
                 Some(revision) => {
                     self.stored.revision = revision;
                     self.service.recent.note(&self.slot, session);
@@ -241,7 +248,7 @@ impl Flow<'_> {
 
     /// A session that was deleted, and made again under the same `correlation_id`, is another one.
     async fn reread(&mut self) -> Result<()> {
-        let stored = self.service.sessions.get(self.slot.as_str()).await?;
+        let stored = self.service.sessions.get(self.key).await?;
         self.stored =
             stored.filter(|stored| stored.value.ticket == self.session().ticket).ok_or_else(unknown)?;
         Ok(())

@@ -7,6 +7,7 @@ mod challenge;
 pub mod codes;
 mod destinations;
 mod encryption;
+mod ephemeral_key;
 mod flow;
 mod identities;
 mod pipeline;

@@ -31,7 +31,7 @@ pub(crate) struct Parsed {
 pub(crate) struct Verdict {
     /// Each step's name, and what it covered.
     pub passed: Vec<(&'static str, String)>,
-    pub result: Result<VerifiedData, Failure>,
+    pub result: Result<Arc<VerifiedData>, Failure>,
 }
 
 pub(crate) struct Failure {
@@ -93,7 +93,7 @@ impl Service {
     /// fails refuses the whole answer.
     pub async fn verify(&self, parsed: Parsed, entry: &Entry, binding: &Binding) -> Verdict {
         let mut run = Run { service: self, entry, binding, checks: self.checks(), passed: Vec::new() };
-        let result = run.all(parsed).await;
+        let result = run.all(parsed).await.map(Arc::new);
         Verdict { passed: run.passed, result }
     }
 }

@@ -46,7 +46,7 @@ pub(crate) struct Trace {
     pub query_id: String,
     pub status: Status,
     pub expires_at: i64,
-    pub timeline: Timeline,
+    pub timeline: Arc<Timeline>,
 }
 
 #[derive(Default, Serialize, Deserialize)]

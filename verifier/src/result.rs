@@ -46,7 +46,7 @@ impl<'a> StatusReport<'a> {
             definition_id: &session.query_id,
             last_updated: session.updated_ms,
             error: session.error.clone().map(ApiError::from),
-            verified_data: session.released(),
+            verified_data: session.released().map(|data| &**data),
         }
     }
 
@@ -56,7 +56,7 @@ impl<'a> StatusReport<'a> {
 }
 
 /// What was verified. It is encoded once, and passes through every poll unparsed.
-#[derive(Clone, Serialize, Deserialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct VerifiedData {
     /// The wallet's `vp_token` and `id_token`, with `presentation_submission` under Presentation Exchange.
     #[schema(value_type = Object)]
@@ -68,6 +68,14 @@ pub(crate) struct VerifiedData {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub subject: Option<String>,
+}
+
+impl VerifiedData {
+    /// The bytes of its text.
+    pub fn len(&self) -> usize {
+        let subject = self.subject.as_ref().map_or(0, String::len);
+        self.authorization_response.get().len() + self.credential_claims.get().len() + subject
+    }
 }
 
 /// A verified credential.

@@ -6,7 +6,7 @@ use attesta_admission::Admission;
 use attesta_config::{Problem, Problems};
 use attesta_credential::Checks;
 use attesta_crypto::AlgorithmSet;
-use attesta_store::Sessions;
+use attesta_store::LiveSessions;
 use attesta_web::{Platform, Routes, Scope};
 
 use crate::catalog::{Catalog, Compiler, Entry};
@@ -29,7 +29,7 @@ pub(crate) struct Service {
     pub catalog: Catalog,
     pub identities: Arc<Identities>,
     pub encryption: Encryption,
-    pub sessions: Sessions<Session>,
+    pub sessions: LiveSessions<Session>,
     pub recent: Arc<Recent>,
     pub tickets: Tickets,
     pub provider: Provider,
@@ -72,7 +72,7 @@ impl Verifier {
                 problems.add(format!("verifier.sign_in.clients.{client}.scopes"), cause);
             }
         }
-        let (mut settings, sessions) = (settings.clone(), platform.stores.sessions());
+        let (mut settings, sessions) = (settings.clone(), platform.stores.live_sessions());
         if let Some(allowed) = &mut settings.allowed_redirects {
             // On one device, the wallet returns to the sign-in page.
             allowed.extend(sign_in::pages_uri(&platform.public_url).parse::<url::Url>());

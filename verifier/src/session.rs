@@ -1,18 +1,25 @@
 //! What is stored of an auth request.
 
+use std::sync::Arc;
+
 use attesta_base::{Refusal, Result};
-use attesta_store::Stored;
+use attesta_store::{Live, Stored};
 use attesta_web::Timeline;
 use attesta_webhooks::Callback;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::challenge::Challenge;
+use crate::challenge::{Challenge, LinkTransport};
 use crate::codes::AUTH_REQUEST_FINISHED;
 use crate::result::VerifiedData;
 
-/// An auth request, from its creation to its outcome.
-#[derive(Serialize, Deserialize)]
+/// What the allocator takes for the parts of bounded size, as measured: ids, tickets and nonces; a key; a step.
+const FIXED_BYTES: usize = 768;
+const KEY_BYTES: usize = 640;
+const EVENT_BYTES: usize = 128;
+
+/// An auth request, from its creation to its outcome. Each change is made to a copy, so the large parts are shared.
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Session {
     pub correlation_id: String,
     pub query_id: String,
@@ -24,16 +31,16 @@ pub(crate) struct Session {
     pub browser_ticket: String,
     /// Erased with the outcome, and the response's decryption key with it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub challenge: Option<Challenge>,
+    pub challenge: Option<Arc<Challenge>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub redirect: Option<Redirect>,
+    pub redirect: Option<Box<Redirect>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub callback: Option<Callback>,
+    pub callback: Option<Arc<Callback>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub verified_data: Option<VerifiedData>,
+    pub verified_data: Option<Arc<VerifiedData>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<Refusal>,
-    pub timeline: Timeline,
+    pub timeline: Arc<Timeline>,
 }
 
 impl Stored for Session {
@@ -41,16 +48,45 @@ impl Stored for Session {
     const VERSION: u16 = 1;
 }
 
+impl Live for Session {
+    fn bytes_in_memory(&self) -> usize {
+        let challenge = self.challenge.as_deref().map_or(0, |challenge| {
+            let keys = usize::from(challenge.key.is_some()) + usize::from(challenge.iso_key.is_some());
+            let lists = challenge.transaction_data.iter().chain(&challenge.origins);
+            let engagement = match &challenge.link {
+                Some(LinkTransport::AnnexA(Some(engaged))) => engaged.device_engagement.len() + KEY_BYTES,
+                _ => 0,
+            };
+            keys * KEY_BYTES + lists.map(String::len).sum::<usize>() + engagement
+        });
+        let result = self.verified_data.as_deref().map_or(0, VerifiedData::len);
+        let redirect = self.redirect.as_ref().map_or(0, |redirect| redirect.uri.len());
+        let refusals =
+            self.timeline.events().iter().filter_map(|event| event.error.as_ref()).chain(&self.error);
+        let rare = self.callback.iter().map(json_len).chain(refusals.map(json_len)).sum::<usize>();
+        let steps = self.timeline.events().len() * EVENT_BYTES;
+        FIXED_BYTES + self.correlation_id.len() + steps + challenge + result + redirect + rare
+    }
+}
+
+fn json_len(value: &impl Serialize) -> usize {
+    serde_json::to_vec(value).map_or(0, |json| json.len())
+}
+
 impl Session {
+    pub fn timeline_mut(&mut self) -> &mut Timeline {
+        Arc::make_mut(&mut self.timeline)
+    }
+
     /// What is asked. Once there is an outcome, this refuses.
     pub fn challenge(&self) -> Result<&Challenge> {
         self.challenge
-            .as_ref()
+            .as_deref()
             .ok_or_else(|| AUTH_REQUEST_FINISHED.refuse("the auth request has already been answered"))
     }
 
     /// The result, unless it waits for the response code.
-    pub fn released(&self) -> Option<&VerifiedData> {
+    pub fn released(&self) -> Option<&Arc<VerifiedData>> {
         self.verified_data.as_ref().filter(|_| !self.withholds_result())
     }
 
@@ -61,7 +97,7 @@ impl Session {
 }
 
 /// Where the wallet sends the browser afterwards.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Redirect {
     pub uri: String,
     pub code_required: bool,

@@ -1,13 +1,13 @@
 //! Creating an auth request.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use attesta_base::Result;
 use attesta_crypto::random;
 use attesta_oid4vp::{Link, RequestUriMethod, ResponseMode, ResponseType};
-use attesta_web::{ApiError, JsonBody, QrOptions, Timeline};
+use attesta_web::{ApiError, Json, JsonBody, QrOptions, Timeline};
 use attesta_webhooks::Callback;
-use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
@@ -134,8 +134,8 @@ impl Service {
         let now_ms = self.platform.clock.now_ms();
         let mut timeline = Timeline::default();
         timeline.note_with(now_ms, "created", challenge.describe());
-        let session = Session {
-            redirect: self.redirect(&mut request, &challenge)?,
+        let session = Arc::new(Session {
+            redirect: self.redirect(&mut request, &challenge)?.map(Box::new),
             correlation_id,
             query_id: std::mem::take(&mut request.query_id),
             status: Status::Created,
@@ -145,12 +145,12 @@ impl Service {
             expires_at: (now_ms + 999) / 1000 + i64::from(ttl_seconds),
             ticket: self.tickets.issue(Bearer::Wallet, &slot)?,
             browser_ticket: self.tickets.issue(Bearer::Browser, &slot)?,
-            challenge: Some(challenge),
-            callback: request.callback.take(),
+            challenge: Some(Arc::new(challenge)),
+            callback: request.callback.take().map(Arc::new),
             verified_data: None,
             error: None,
-            timeline,
-        };
+            timeline: Arc::new(timeline),
+        });
         let link = self.link(&request, &session, &entry)?;
         let qr_uri = request.qr_code.as_ref().map(|options| options.data_uri(&link)).transpose()?;
         let browser_protocols = self.browser_protocols(session.challenge()?, &entry);
@@ -158,9 +158,14 @@ impl Service {
         self.begin(&slot, &session).await?;
         let segment = utf8_percent_encode(&session.correlation_id, PATH_SEGMENT);
         Ok(Created {
-            status_uri: self.platform.public_url.join(&format!("/oid4vp/backend/auth/requests/{segment}")),
-            correlation_id: session.correlation_id,
-            query_id: session.query_id,
+            status_uri: [
+                self.platform.public_url.as_str(),
+                "/oid4vp/backend/auth/requests/",
+                &Cow::from(segment),
+            ]
+            .concat(),
+            correlation_id: session.correlation_id.clone(),
+            query_id: session.query_id.clone(),
             request_uri: link,
             qr_uri,
             browser_uri: wallet::browser_uri(&self.platform.public_url, &session.browser_ticket),

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use attesta_web::{ApiError, Parameters, Timeline};
-use axum::Json;
+use attesta_web::{ApiError, Json, Parameters, Timeline};
 use axum::extract::State;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -62,7 +61,8 @@ impl RecentFlow {
     /// Nothing runs when an auth request expires, so that step is added here.
     fn new(trace: Trace, now: i64) -> Self {
         let last_updated = trace.active_ms();
-        let Trace { query_id, status, expires_at, mut timeline, .. } = trace;
+        let Trace { query_id, status, expires_at, timeline, .. } = trace;
+        let mut timeline = Arc::unwrap_or_clone(timeline);
         let expired = !status.is_final() && now >= expires_at;
         if expired {
             let refusal = match status {

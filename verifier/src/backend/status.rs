@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use attesta_base::Result;
 use attesta_base::codes::MALFORMED;
-use attesta_web::{ApiError, Parameters, Timeline};
-use axum::Json;
+use attesta_web::{ApiError, Json, Parameters, Timeline};
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
@@ -41,7 +40,7 @@ pub(super) async fn read_auth_request(
     let mut flow = service.flow(&correlation_id).await.map_err(api_error)?;
     if let Some(code) = parameters.get("response_code") {
         let data = flow.redeem(code).await.map_err(api_error)?;
-        return Ok(Json(StatusReport::of(flow.session()).releasing(data.as_ref())).into_response());
+        return Ok(Json(StatusReport::of(flow.session()).releasing(data.as_deref())).into_response());
     }
     if let Some(limit) = wait {
         flow.wait_for_change(limit).await.map_err(api_error)?;

@@ -10,7 +10,7 @@ use crate::catalog::Entry;
 use crate::challenge::{BrowserTransport, Challenge, LinkTransport};
 use crate::codes::AUTH_REQUEST_INVALID;
 use crate::destinations;
-use crate::encryption::EphemeralKey;
+use crate::ephemeral_key::EphemeralKey;
 use crate::protocol::Protocol;
 use crate::service::Service;
 
@@ -68,7 +68,7 @@ impl Service {
             nonce: random::token()?,
             state: random::token()?,
             key: if uses_key { self.encryption.fresh_key()? } else { None },
-            iso_key: uses_iso_key.then(|| EphemeralKey::generate(Curve::P256)).transpose()?,
+            iso_key: uses_iso_key.then(|| EphemeralKey::generate(Curve::P256).map(Box::new)).transpose()?,
             transaction_data,
             link,
             browser: (oid4vp.is_some() || annex_c).then_some(BrowserTransport { oid4vp, annex_c, signed }),

@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use attesta_base::b64;
 use attesta_crypto::SigningKey;
-use attesta_web::OAuthError;
-use axum::Json;
+use attesta_web::{Json, OAuthError};
 use axum::extract::State;
 use serde_json::{Value, json};
 

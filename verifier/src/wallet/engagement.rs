@@ -20,7 +20,7 @@ use super::{TAG, oauth_error};
 use crate::catalog::Entry;
 use crate::challenge::{Engaged, LinkTransport, not_offered};
 use crate::codes::{WALLET_DECLINED, WALLET_ERROR};
-use crate::encryption::EphemeralKey;
+use crate::ephemeral_key::EphemeralKey;
 use crate::service::Service;
 use crate::session::Session;
 
@@ -144,7 +144,7 @@ impl Service {
 
 fn engagement_of(session: &Session) -> Result<Option<&Engaged>> {
     match &session.challenge()?.link {
-        Some(LinkTransport::AnnexA(engaged)) => Ok(engaged.as_ref()),
+        Some(LinkTransport::AnnexA(engaged)) => Ok(engaged.as_deref()),
         _ => Err(not_offered("ISO 18013-7 Annex A")),
     }
 }

@@ -30,19 +30,19 @@ pub(crate) fn routes() -> OpenApiRouter<Arc<Service>> {
 }
 
 pub(crate) fn request_uri(public_url: &PublicUrl, ticket: &str) -> String {
-    public_url.join(&format!("/oid4vp/requests/{ticket}"))
+    [public_url.as_str(), "/oid4vp/requests/", ticket].concat()
 }
 
 pub(crate) fn engagement_uri(public_url: &PublicUrl, ticket: &str) -> String {
-    public_url.join(&format!("/oid4vp/engagements/{ticket}"))
+    [public_url.as_str(), "/oid4vp/engagements/", ticket].concat()
 }
 
 pub(crate) fn browser_uri(public_url: &PublicUrl, ticket: &str) -> String {
-    public_url.join(&format!("/oid4vp/browser/{ticket}"))
+    [public_url.as_str(), "/oid4vp/browser/", ticket].concat()
 }
 
 pub(crate) fn response_uri(public_url: &PublicUrl, ticket: &str) -> String {
-    public_url.join(&format!("/oid4vp/responses/{ticket}"))
+    [public_url.as_str(), "/oid4vp/responses/", ticket].concat()
 }
 
 fn oauth_error(refusal: Refusal) -> OAuthError {

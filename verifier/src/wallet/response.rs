@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use attesta_base::Result;
-use attesta_web::{OAuthError, RawBody};
-use axum::Json;
+use attesta_web::{Json, OAuthError, RawBody};
 use axum::extract::{Path, State};
 
 use super::settle::{Acknowledgement, Decoded};
