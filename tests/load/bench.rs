@@ -30,7 +30,7 @@ impl Bench {
             configuration["revocable"] = false.into();
             deployment.write(&file(lasting), configuration.to_string());
         }
-        let report = Report::new(floor::measure(), flows, concurrency);
+        let report = Report::new(flows, concurrency);
         Self { issuer: deployment.issuer().into(), deployment, flows, concurrency, report }
     }
 
@@ -52,6 +52,14 @@ impl Bench {
         let signer = self.key("verifier");
         let flow = async |holder: &Holder| presentation::flow(verifier, kind, &signer, holder).await;
         verifier.process.measure(holders, self.concurrency, flow).await
+    }
+
+    /// The machine's speed drifts, so the row's floor is the mean of one just before and one just after.
+    pub async fn present_against_floor(&mut self, work: &str, verifier: Server, kind: &Kind, limit: f64) {
+        let holders = self.holders(kind, self.flows).await;
+        let before = floor::measure();
+        let figures = self.present(&verifier, kind, &holders).await;
+        self.report.presentation(work, &figures, (before + floor::measure()) / 2, limit);
     }
 
     pub async fn issue(&self, issuer: &Server, flows: usize) -> Figures {

@@ -11,7 +11,7 @@ use aws_lc_rs::signature::{
 
 use crate::measure::Process;
 
-const ROUNDS: u32 = 10_000;
+const ROUNDS: u32 = 5_000;
 
 /// CPU for one signature, one key generation, one key agreement and two verifications on P-256.
 pub fn measure() -> Duration {

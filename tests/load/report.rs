@@ -6,14 +6,14 @@ use std::time::Duration;
 use crate::measure::Figures;
 
 pub struct Report {
-    floor: Duration,
+    floors: Vec<Duration>,
     conditions: String,
     flows: Vec<String>,
     targets: Vec<String>,
 }
 
 impl Report {
-    pub fn new(floor: Duration, flows: usize, concurrency: usize) -> Self {
+    pub fn new(flows: usize, concurrency: usize) -> Self {
         let cpus = std::fs::read_to_string("/proc/cpuinfo").unwrap();
         let model =
             cpus.lines().find(|line| line.starts_with("model name")).and_then(|line| line.split_once(": "));
@@ -23,15 +23,14 @@ impl Report {
             model.map_or(std::env::consts::ARCH, |(_, name)| name),
             grouped(flows),
         );
-        Self { floor, conditions, flows: Vec::new(), targets: Vec::new() }
+        Self { floors: Vec::new(), conditions, flows: Vec::new(), targets: Vec::new() }
     }
 
-    /// A presentation flow, which may have a limit in floors.
-    pub fn presentation(&mut self, work: &str, figures: &Figures, limit: Option<f64>) {
+    /// A presentation flow, which may cost `limit` times the floor.
+    pub fn presentation(&mut self, work: &str, figures: &Figures, floor: Duration, limit: f64) {
         self.flow(work, figures);
-        if let Some(limit) = limit {
-            self.target(work, figures.cpu_per_flow.div_duration_f64(self.floor), limit, "× floor");
-        }
+        self.floors.push(floor);
+        self.target(work, figures.cpu_per_flow.div_duration_f64(floor), limit, "× floor");
     }
 
     pub fn flow(&mut self, work: &str, figures: &Figures) {
@@ -53,7 +52,10 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{} The floor was {:.3} ms.", self.conditions, milliseconds(self.floor))?;
+        writeln!(f, "{}", self.conditions)?;
+        if let Some((least, most)) = self.floors.iter().min().zip(self.floors.iter().max()) {
+            writeln!(f, "The floor was {:.3} to {:.3} ms.", milliseconds(*least), milliseconds(*most))?;
+        }
         let tables = [
             (
                 "| Flow | Server CPU | Flows a second | p50 | p99 | Peak memory |\n|---|--:|--:|--:|--:|--:|",

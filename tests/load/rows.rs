@@ -26,17 +26,15 @@ const SLOWDOWN_LIMIT: f64 = 1.2;
 
 impl Bench {
     pub async fn embedded(&mut self, kind: &Kind) {
-        let holders = self.holders(kind, self.flows).await;
-        let figures = self.present(&self.deployment.verifier().into(), kind, &holders).await;
-        self.report.presentation(&format!("{}, embedded store", kind.name), &figures, Some(2.0));
+        let (work, verifier) = (format!("{}, embedded store", kind.name), self.deployment.verifier());
+        self.present_against_floor(&work, verifier.into(), kind, 2.0).await;
     }
 
     pub async fn redis(&mut self) {
         for kind in [SD_JWT, MDOC, REVOCABLE_SD_JWT, REVOCABLE_MDOC] {
-            let (holders, redis) = (self.holders(&kind, self.flows).await, Redis::single());
+            let redis = Redis::single();
             let verifier = self.deployment.with("ATTESTA_STORE__REDIS_URL", redis.url()).verifier();
-            let figures = self.present(&verifier.into(), &kind, &holders).await;
-            self.report.presentation(&format!("{}, Redis", kind.name), &figures, Some(2.5));
+            self.present_against_floor(&format!("{}, Redis", kind.name), verifier.into(), &kind, 2.5).await;
         }
     }
 
@@ -44,7 +42,7 @@ impl Bench {
         for kind in [SD_JWT, MDOC] {
             let holders = self.holders(&kind, self.flows / 2).await;
             let figures = self.present(&Server::peer("verifier", &self.deployment), &kind, &holders).await;
-            self.report.presentation(&format!("{}, Node.js peer", kind.name), &figures, None);
+            self.report.flow(&format!("{}, Node.js peer", kind.name), &figures);
         }
     }
 
