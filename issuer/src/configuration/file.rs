@@ -107,6 +107,11 @@ impl File {
             "must have `items` exactly if its type is `array`"
         } else if claim.disclosable.is_some() && self.format != Format::SdJwtVc {
             "has `disclosable`, which applies to SD-JWT VC only"
+        } else if top_level == Some("aud")
+            && self.format == Format::SdJwtVc
+            && claim.disclosable != Some(false)
+        {
+            "needs `\"disclosable\": false`, or a holder could withhold the audience"
         } else if claim.namespace.is_some() && (self.format != Format::Mdoc || top_level.is_none()) {
             "has `namespace`, which applies to an mdoc's top-level claims only"
         } else if claim.default.is_some() && claim.computed.is_some() {

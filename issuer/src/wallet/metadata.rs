@@ -153,6 +153,11 @@ fn document(media_type: &'static str, body: Bytes) -> Response {
     ([(header::CONTENT_TYPE, media_type), (header::VARY, "Accept")], body).into_response()
 }
 
+/// Verifiers may keep the keys for a while, rather than ask for each presentation.
+fn keys(document: Value) -> Response {
+    ([(header::CACHE_CONTROL, "max-age=300")], Json(document)).into_response()
+}
+
 fn not_found() -> ApiError {
     ApiError::new(StatusCode::NOT_FOUND, UNKNOWN_ROUTE.refuse("there is nothing at this path"))
 }
@@ -212,16 +217,16 @@ async fn server_metadata(State(service): State<Shared>) -> Response {
 #[utoipa::path(get, path = "/.well-known/jwt-vc-issuer", tag = "Metadata",
     responses((status = 200, description = "The keys of SD-JWT VCs, retired ones included.", body = Object)),
 )]
-async fn jwt_vc_issuer(State(service): State<Shared>) -> Json<Value> {
-    Json(json!({"issuer": service.platform.public_url.as_str(), "jwks": service.signers.jwks()}))
+async fn jwt_vc_issuer(State(service): State<Shared>) -> Response {
+    keys(json!({"issuer": service.platform.public_url.as_str(), "jwks": service.signers.jwks()}))
 }
 
 /// The issuer's keys
 #[utoipa::path(get, path = "/oid4vci/jwks", tag = "Metadata",
     responses((status = 200, description = "A JWK set, retired keys included.", body = Object)),
 )]
-async fn jwks(State(service): State<Shared>) -> Json<Value> {
-    Json(service.signers.jwks())
+async fn jwks(State(service): State<Shared>) -> Response {
+    keys(service.signers.jwks())
 }
 
 /// SD-JWT VC type metadata

@@ -12,6 +12,7 @@ fn a_mistake_in_a_file_is_reported_with_its_place() {
         (SD_JWT, json!({"scope": MDL}), "`scope` is also that of"),
         (SD_JWT, json!({"claims": {}}), "`claims` is empty"),
         (SD_JWT, json!({"claims": {"cnf": {"type": "string"}}}), "`cnf` has a name that its format reserves"),
+        (SD_JWT, json!({"claims": {"aud": {"type": "string"}}}), "`aud` needs `\"disclosable\": false`"),
         (SD_JWT, json!({"display": [{"name": "a"}, {"name": "b"}]}), "two entries have the locale `en`"),
         (SD_JWT, json!({"key_attestation": {}}), "wallet-providers/"),
         (SD_JWT, claim(json!({"type": "text"})), "`claims.x.type`: unknown variant `text`"),
@@ -34,6 +35,12 @@ fn a_mistake_in_a_file_is_reported_with_its_place() {
         let problems = Setup::new().credential(id, changes).problems();
         assert!(problems.contains(expected) && problems.contains(".json"), "{expected}: {problems}");
     }
+}
+
+#[test]
+fn an_audience_that_is_always_shown_is_no_mistake() {
+    let claims = json!({"claims": {"aud": {"type": "string", "disclosable": false}}});
+    assert!(Setup::new().credential(SD_JWT, claims).try_start().is_ok());
 }
 
 #[test]

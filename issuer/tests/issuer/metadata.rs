@@ -91,6 +91,14 @@ async fn the_published_key_verifies_an_sd_jwt_vc() {
 }
 
 #[tokio::test]
+async fn the_keys_may_be_cached() {
+    let rig = Rig::new();
+    for address in ["/.well-known/jwt-vc-issuer", "/oid4vci/jwks"] {
+        assert_eq!(rig.get(address).await.header("cache-control"), "max-age=300");
+    }
+}
+
+#[tokio::test]
 async fn type_metadata_has_the_looks_and_the_claims_of_an_sd_jwt_vc() {
     let rig = Rig::new();
     let metadata = rig.get("/types/identity_sd_jwt").await.ok(200);
