@@ -6,6 +6,7 @@ use attesta_base::json::Object;
 use attesta_credential::codes::HOLDER_SIGNATURE_INVALID;
 use attesta_credential::{Binding, Checks};
 use attesta_crypto::cbor::{self, Item, encode};
+use attesta_crypto::codes::KEY_INVALID;
 use attesta_crypto::cose::{self, Mac0, Sign1};
 use attesta_crypto::{Curve, PublicKey, SigningKey, hash};
 
@@ -64,12 +65,6 @@ impl DeviceSigned {
         binding: &Binding,
         checks: &Checks,
     ) -> Result<Proven> {
-        match &self.proof {
-            Proof::Signature(signature) => {
-                device.require_usable(&[signature.named_algorithm(), signature.algorithm(&device.key)])?;
-            }
-            Proof::Mac(_) => device.require_usable(&[])?,
-        }
         let attempts = binding.transcripts().iter().map(|transcript| {
             let covered = covered(transcript, doctype, &self.namespaces);
             match &self.proof {
@@ -120,7 +115,9 @@ fn verify_mac(
     let reader_key = binding.reader_key().ok_or_else(|| {
         HOLDER_SIGNATURE_INVALID.refuse("it is a MAC, and the request offered no key for one")
     })?;
-    let secret = reader_key.agree(device_key).map_err(|cause| cause.recoded(HOLDER_SIGNATURE_INVALID))?;
+    let secret = reader_key.agree(device_key).map_err(|cause| {
+        if cause.is(KEY_INVALID) { cause.recoded(HOLDER_SIGNATURE_INVALID) } else { cause }
+    })?;
     let key = hash::hkdf_sha256(&secret, &hash::sha256(encode::embedded(transcript)), b"EMacKey")?;
     mac.verify(covered, &key).map(|()| "HS256")
 }

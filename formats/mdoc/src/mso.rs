@@ -6,9 +6,8 @@ use attesta_base::clock::parse_rfc3339;
 use attesta_base::codes::MALFORMED;
 use attesta_base::{Result, excerpt};
 use attesta_credential::StatusReference;
+use attesta_crypto::PublicKey;
 use attesta_crypto::cbor::Item;
-use attesta_crypto::codes::ALGORITHM_NOT_ALLOWED;
-use attesta_crypto::{Algorithm, PublicKey};
 
 use crate::codes::MDOC_ELEMENT_NOT_AUTHORIZED;
 use crate::wire::{self, TDATE};
@@ -26,21 +25,9 @@ pub(crate) struct Mso {
 /// The holder's key, and the elements that the issuer lets it sign.
 pub(crate) struct DeviceKey {
     pub key: PublicKey,
-    usage: Usage,
     namespaces: BTreeSet<String>,
     elements: BTreeMap<String, BTreeSet<String>>,
 }
-
-/// What a COSE_Key's `alg` confines it to (RFC 9052 7.1).
-#[derive(Clone, Copy)]
-enum Usage {
-    Any,
-    Signing(Algorithm),
-    /// Key agreement, or an algorithm that we do not know.
-    NotSigning,
-}
-
-const KEY_ALG: i64 = 3;
 
 impl Mso {
     pub fn read(mso: &Item<'_>) -> Result<Self> {
@@ -70,37 +57,14 @@ impl DeviceKey {
             .refuse(format!("the device key is not authorized to sign `{name}` of `{namespace}`")))
     }
 
-    /// `names` are those of the proof's signature algorithm. A MAC has none.
-    pub fn require_usable(&self, names: &[Algorithm]) -> Result<()> {
-        match self.usage {
-            Usage::Any => Ok(()),
-            Usage::Signing(only) if names.contains(&only) => Ok(()),
-            Usage::NotSigning if names.is_empty() => Ok(()),
-            _ => Err(ALGORITHM_NOT_ALLOWED.refuse("the device key's `alg` is for another algorithm")),
-        }
-    }
-
     fn read(info: &Item<'_>) -> Result<Self> {
-        let cose_key = info.field("deviceKey", Some)?;
-        let key = PublicKey::from_cose_key(cose_key)?;
-        let usage = cose_key.get(KEY_ALG).map_or(Usage::Any, |alg| {
-            let by_name = || Algorithm::from_name(alg.as_str()?);
-            alg.as_i64()
-                .and_then(Algorithm::from_cose_id)
-                .or_else(by_name)
-                .map_or(Usage::NotSigning, Usage::Signing)
-        });
+        let key = PublicKey::from_cose_key(info.field("deviceKey", Some)?)?;
         let (mut namespaces, mut elements) = (None, None);
         if let Some(authorized) = info.get("keyAuthorizations") {
             namespaces = authorized.optional_field("nameSpaces", read_names)?;
             elements = authorized.optional_field("dataElements", |map| wire::by_name(map, read_names))?;
         }
-        Ok(Self {
-            key,
-            usage,
-            namespaces: namespaces.unwrap_or_default(),
-            elements: elements.unwrap_or_default(),
-        })
+        Ok(Self { key, namespaces: namespaces.unwrap_or_default(), elements: elements.unwrap_or_default() })
     }
 }
 
