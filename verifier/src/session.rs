@@ -13,10 +13,10 @@ use crate::challenge::{Challenge, LinkTransport};
 use crate::codes::AUTH_REQUEST_FINISHED;
 use crate::result::VerifiedData;
 
-/// What the allocator takes for the parts of bounded size, as measured: ids, tickets and nonces; a key; a step.
+/// About what the parts of fixed size take: the structures with tickets and nonces; a key; a step.
 const FIXED_BYTES: usize = 768;
 const KEY_BYTES: usize = 640;
-const EVENT_BYTES: usize = 128;
+const EVENT_BYTES: usize = 80;
 
 /// An auth request, from its creation to its outcome. Each change is made to a copy, so the large parts are shared.
 #[derive(Clone, Serialize, Deserialize)]
@@ -57,15 +57,20 @@ impl Live for Session {
                 Some(LinkTransport::AnnexA(Some(engaged))) => engaged.device_engagement.len() + KEY_BYTES,
                 _ => 0,
             };
-            keys * KEY_BYTES + lists.map(String::len).sum::<usize>() + engagement
+            keys * KEY_BYTES + challenge.client_id.len() + lists.map(String::len).sum::<usize>() + engagement
         });
         let result = self.verified_data.as_deref().map_or(0, VerifiedData::len);
         let redirect = self.redirect.as_ref().map_or(0, |redirect| redirect.uri.len());
         let refusals =
             self.timeline.events().iter().filter_map(|event| event.error.as_ref()).chain(&self.error);
         let rare = self.callback.iter().map(json_len).chain(refusals.map(json_len)).sum::<usize>();
-        let steps = self.timeline.events().len() * EVENT_BYTES;
-        FIXED_BYTES + self.correlation_id.len() + steps + challenge + result + redirect + rare
+        let steps = self
+            .timeline
+            .events()
+            .iter()
+            .map(|event| EVENT_BYTES + event.detail.as_ref().map_or(0, String::len));
+        let ids = self.correlation_id.len() + self.query_id.len();
+        FIXED_BYTES + ids + steps.sum::<usize>() + challenge + result + redirect + rare
     }
 }
 
