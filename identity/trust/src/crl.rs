@@ -106,11 +106,15 @@ impl Crl {
         self.next_update
     }
 
-    /// Whether the list is about this certificate: of the same CA and key, and listed or within its scope.
-    pub fn covers(&self, certificate: &Certificate) -> bool {
+    /// Whether the list is of the certificate's CA, and of the same key.
+    pub fn shares_issuer_with(&self, certificate: &Certificate) -> bool {
         let key_ids = self.authority_key_id.as_deref().zip(certificate.authority_key_id());
-        self.issuer_der == certificate.issuer_der()
-            && key_ids.is_none_or(|(own, other)| own == other)
+        self.issuer_der == certificate.issuer_der() && key_ids.is_none_or(|(own, other)| own == other)
+    }
+
+    /// Whether the list is about this certificate: of its CA, and listing it or having it in its scope.
+    pub fn covers(&self, certificate: &Certificate) -> bool {
+        self.shares_issuer_with(certificate)
             && (self.scope.holds(certificate) || self.revoked.contains(certificate.serial()))
     }
 
@@ -125,6 +129,11 @@ impl Crl {
         if self.revoked.contains(certificate.serial()) {
             return Err(CERTIFICATE_REVOKED.refuse(format!("{certificate} has been revoked")));
         }
+        self.require_current(now)
+    }
+
+    /// Refuses a list that is out of date.
+    pub fn require_current(&self, now: i64) -> Result<()> {
         if now >= self.next_update {
             let expected = format!("a next update after {}", format_rfc3339(now));
             let refusal = CRL_UNAVAILABLE.refuse(format!("{self} is out of date"));

@@ -36,19 +36,27 @@ impl Crls {
         now: i64,
     ) -> Result<()> {
         for (certificate, issuer) in chain.links() {
-            // A later list supersedes an earlier one, even if it is to be replaced sooner.
-            let covering = self.local.iter().filter(|crl| crl.covers(certificate));
-            let local = covering.max_by_key(|crl| (crl.this_update(), crl.next_update()));
-            let crl = match (local, &self.fetched) {
+            let crl = match (self.latest(|crl| crl.covers(certificate)), &self.fetched) {
                 (Some(crl), _) => crl,
                 (None, Some(cache)) if !certificate.crl_urls().is_empty() => {
                     &*Box::pin(published(cache, outbound, certificate, issuer, now)).await?
                 }
-                (None, _) => continue,
+                (None, _) => {
+                    // Any list of its CA can revoke a certificate that names none, so that must not lapse.
+                    let names_none = certificate.crl_urls().is_empty();
+                    let related = self.latest(|crl| names_none && crl.shares_issuer_with(certificate));
+                    related.map_or(Ok(()), |crl| crl.require_current(now))?;
+                    continue;
+                }
             };
             crl.require_unrevoked(certificate, issuer, now)?;
         }
         Ok(())
+    }
+
+    /// A later list supersedes an earlier one, even if it is to be replaced sooner.
+    fn latest(&self, is_fit: impl Fn(&&Crl) -> bool) -> Option<&Crl> {
+        self.local.iter().filter(is_fit).max_by_key(|crl| (crl.this_update(), crl.next_update()))
     }
 }
 

@@ -9,17 +9,55 @@ use crate::issuers::*;
 use crate::server::Server;
 use crate::verifier::*;
 
-/// An issuer under `ca("root")` whose certificate names a CRL at the URL.
-fn issuer_with_crl_at(root: &Authority, url: String) -> IssuerIdentity {
-    let pair =
-        |key: &attesta_crypto::SigningKey| KeyPair::try_from(key.to_pkcs8_der().unwrap().as_slice()).unwrap();
-    let (mut parent, mut params, key) = (CertificateParams::default(), CertificateParams::default(), key());
+fn pair(key: &attesta_crypto::SigningKey) -> KeyPair {
+    KeyPair::try_from(key.to_pkcs8_der().unwrap().as_slice()).unwrap()
+}
+
+/// `ca("root")`, for what `Authority` does not write.
+fn in_rcgen(root: &Authority) -> Issuer<'static, KeyPair> {
+    let mut parent = CertificateParams::default();
     parent.distinguished_name = DistinguishedName::new();
     parent.distinguished_name.push(DnType::CountryName, DnValue::PrintableString("NL".try_into().unwrap()));
     parent.distinguished_name.push(DnType::CommonName, "root");
-    params.crl_distribution_points = vec![CrlDistributionPoint { uris: vec![url] }];
-    let certificate = params.signed_by(&pair(&key), &Issuer::new(parent, pair(root.key()))).unwrap();
+    Issuer::new(parent, pair(root.key()))
+}
+
+/// An issuer under `ca("root")` whose certificate names a CRL at the URL.
+fn issuer_with_crl_at(root: &Authority, url: String) -> IssuerIdentity {
+    issuer_with_crls(root, vec![CrlDistributionPoint { uris: vec![url] }])
+}
+
+fn issuer_with_crls(root: &Authority, points: Vec<CrlDistributionPoint>) -> IssuerIdentity {
+    let (mut params, key) = (CertificateParams::default(), key());
+    params.crl_distribution_points = points;
+    let certificate = params.signed_by(&pair(&key), &in_rcgen(root)).unwrap();
     IssuerIdentity::new(ISSUER, key).with_chain(vec![certificate.der().to_vec()])
+}
+
+#[tokio::test]
+async fn a_stale_crl_of_one_distribution_point_refuses_a_certificate_that_names_none() {
+    let (root, epoch) = (ca("root"), rcgen::date_time_ymd(1970, 1, 1));
+    let at = |seconds: i64| epoch + std::time::Duration::from_secs(seconds.unsigned_abs());
+    let distribution_point = CrlDistributionPoint { uris: vec!["http://ca.example/1".into()] };
+    let crl = rcgen::CertificateRevocationListParams {
+        this_update: at(NOW),
+        next_update: at(NOW + 100),
+        crl_number: 1.into(),
+        issuing_distribution_point: Some(rcgen::CrlIssuingDistributionPoint {
+            distribution_point,
+            scope: None,
+        }),
+        revoked_certs: Vec::new(),
+        key_identifier_method: rcgen::KeyIdMethod::Sha256,
+    };
+    let site = Site::trusting(&[&root]);
+    site.write("trust/part.crl", crl.signed_by(&in_rcgen(&root)).unwrap().der());
+    let (verifier, bare) =
+        (site.verifier(json!({})), Credential::new(SdJwtVc, &issuer_with_crls(&root, vec![])));
+    verifier.admit_at(&bare, NOW + 99).await.unwrap();
+    refused(verifier.admit_at(&bare, NOW + 100).await, CRL_UNAVAILABLE);
+    let elsewhere = Credential::new(SdJwtVc, &issuer_with_crl_at(&root, "http://ca.example/2".into()));
+    verifier.admit_at(&elsewhere, NOW + 100).await.unwrap();
 }
 
 #[tokio::test]
