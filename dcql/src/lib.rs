@@ -4,7 +4,7 @@
 //! it received. Nothing here checks a signature: a verifier passes verified credentials only.
 //!
 //! ```
-//! use attesta_credential::{CredentialView, Format};
+//! use attesta_dcql::common::{CredentialView, Format};
 //! use attesta_dcql::{Presented, Query};
 //! use serde_json::json;
 //!
@@ -23,7 +23,7 @@
 //!
 //! let matches = query.evaluate(&[Presented::new(&credential, 0, 0).answering("age")])?;
 //! assert_eq!(matches[0].id(), "age");
-//! # Ok::<(), attesta_base::Refusal>(())
+//! # Ok::<(), attesta_dcql::Refusal>(())
 //! ```
 #![warn(missing_docs)]
 
@@ -31,6 +31,8 @@ mod credential;
 mod parse;
 mod query;
 
+pub use attesta_base::{Refusal, Result};
+pub use attesta_credential as common;
 pub use attesta_query_core::{
     Choice, Match, Presented, RequestedClaim, RequestedCredential, Selection, codes,
 };

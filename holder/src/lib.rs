@@ -40,6 +40,8 @@ mod trust;
 mod wallet;
 
 pub use attesta_base::{Refusal, Result};
+pub use attesta_credential as common;
+pub use attesta_query::{RequestedClaim, RequestedCredential};
 pub use credential::Credential;
 pub use present::{Disclosure, Outcome, Proposal, Request};
 pub use progress::Progress;

@@ -6,7 +6,7 @@
 //! Nothing here checks a signature: a verifier passes verified credentials only.
 //!
 //! ```
-//! use attesta_credential::{CredentialView, Format};
+//! use attesta_pex::common::{CredentialView, Format};
 //! use attesta_pex::{Definition, Presented};
 //! use serde_json::json;
 //!
@@ -32,7 +32,7 @@
 //!
 //! let matches = definition.evaluate(&[Presented::new(&licence, 0, 0)], Some(&submission))?;
 //! assert_eq!(matches[0].id(), "org.iso.18013.5.1.mDL");
-//! # Ok::<(), attesta_base::Refusal>(())
+//! # Ok::<(), attesta_pex::Refusal>(())
 //! ```
 #![warn(missing_docs)]
 
@@ -49,6 +49,8 @@ mod search;
 mod subject;
 mod submission;
 
+pub use attesta_base::{Refusal, Result};
+pub use attesta_credential as common;
 pub use attesta_query_core::{
     Choice, Finding, Level, Match, Presented, RequestedClaim, RequestedCredential, Selection, codes,
 };

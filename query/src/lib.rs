@@ -4,7 +4,7 @@
 //! it received. Nothing here checks a signature: a verifier passes verified credentials only.
 //!
 //! ```
-//! use attesta_credential::{CredentialView, Format};
+//! use attesta_query::common::{CredentialView, Format};
 //! use attesta_query::{Language, Presented, Query};
 //! use serde_json::json;
 //!
@@ -21,13 +21,14 @@
 //!     .with_holder_bound(true);
 //! let refusal = query.evaluate(&[Presented::new(&licence, 0, 0).answering("licence")], None).unwrap_err();
 //! assert_eq!(refusal.code(), "claim_value_mismatch");
-//! # Ok::<(), attesta_base::Refusal>(())
+//! # Ok::<(), attesta_query::Refusal>(())
 //! ```
 #![warn(missing_docs)]
 
 use std::fmt;
 
-use attesta_base::Result;
+pub use attesta_base::{Refusal, Result};
+pub use attesta_credential as common;
 use attesta_credential::{CredentialView, Format};
 use attesta_crypto::random;
 use attesta_pex::Definition;

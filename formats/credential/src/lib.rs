@@ -4,6 +4,8 @@
 //! [`UnverifiedPresentation`] and [`IssuerVerified`] to a [`VerifiedCredential`], and a wallet's own
 //! credential through [`HeldCredential`].
 //!
+//! Every other library crate offers this one as its module `common`, with the keys and [`Refusal`].
+//!
 //! ```
 //! use attesta_credential::{ClaimPath, CredentialView, Format};
 //! use serde_json::json;
@@ -14,8 +16,9 @@
 //! let found = path.select(view.claims())?;
 //! assert_eq!(found[1].0.to_string(), "degrees[1].type");
 //! assert_eq!(found[1].1, "MSc");
-//! # Ok::<(), attesta_base::Refusal>(())
+//! # Ok::<(), attesta_credential::Refusal>(())
 //! ```
+#![warn(missing_docs)]
 
 mod binding;
 mod checks;
@@ -27,6 +30,12 @@ mod stages;
 mod status;
 mod view;
 
+pub use attesta_base::json::Object;
+pub use attesta_base::{Code, Refusal, Result};
+pub use attesta_crypto::hash::HashAlgorithm;
+pub use attesta_crypto::{
+    AgreementKey, Algorithm, AlgorithmSet, Curve, KeySet, PublicKey, SecretBytes, Signer, SigningKey,
+};
 pub use binding::{Binding, TransactionData};
 pub use checks::Checks;
 pub use format::Format;

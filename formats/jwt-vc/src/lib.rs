@@ -1,12 +1,8 @@
 //! W3C credentials and presentations as JWTs (data model 1.1 section 6.3.1): the format `jwt_vc_json`.
 //!
 //! ```
-//! use attesta_credential::{
-//!     Binding, Checks, HeldCredential, HolderKey, IssuerIdentity, IssuerVerified, UnverifiedPresentation,
-//!     Validity, VerifiedCredential,
-//! };
-//! use attesta_crypto::{Algorithm, KeySet, SigningKey};
 //! use attesta_did::{Relationship, resolve_local};
+//! use attesta_jwt_vc::common::*;
 //! use attesta_jwt_vc::{Builder, DataModel, Held, Presentation};
 //!
 //! let now = 1_800_000_000;
@@ -27,7 +23,7 @@
 //! let keys = resolve_local(holder.did())?.keys(holder.key_id(), Relationship::Authentication)?;
 //! let verified = genuine.verify_holder(Some(&keys), &binding, &checks)?;
 //! assert_eq!(verified[0].view().claims()["credentialSubject"]["seat"], "12A");
-//! # Ok::<(), attesta_base::Refusal>(())
+//! # Ok::<(), attesta_jwt_vc::Refusal>(())
 //! ```
 #![warn(missing_docs)]
 
@@ -37,6 +33,8 @@ mod issuance;
 mod mapping;
 mod presentation;
 
+pub use attesta_base::{Refusal, Result};
+pub use attesta_credential as common;
 pub use attesta_w3c::{Builder, DataModel, MAX_CREDENTIALS, codes};
 pub use held::Held;
 pub use issuance::issue;

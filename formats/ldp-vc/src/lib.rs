@@ -4,12 +4,8 @@
 //! could show something that its proof does not cover.
 //!
 //! ```
-//! use attesta_credential::{
-//!     Binding, Checks, HeldCredential, HolderKey, IssuerIdentity, IssuerVerified, UnverifiedPresentation,
-//!     Validity, VerifiedCredential,
-//! };
-//! use attesta_crypto::{Algorithm, KeySet, SigningKey};
 //! use attesta_did::{Relationship, resolve_local};
+//! use attesta_ldp_vc::common::*;
 //! use attesta_ldp_vc::{Builder, Contexts, DataModel, Held, Presentation, Suite};
 //!
 //! let (now, contexts) = (1_800_000_000, Contexts::default());
@@ -31,7 +27,7 @@
 //! let keys = resolve_local(holder.did())?.keys(holder.key_id(), Relationship::Authentication)?;
 //! let verified = genuine.verify_holder(Some(&keys), &binding, &checks)?;
 //! assert_eq!(verified[0].view().claims()["credentialSubject"]["seat"], "12A");
-//! # Ok::<(), attesta_base::Refusal>(())
+//! # Ok::<(), attesta_ldp_vc::Refusal>(())
 //! ```
 #![warn(missing_docs)]
 
@@ -48,6 +44,8 @@ mod proof;
 mod rdf;
 mod suite;
 
+pub use attesta_base::{Refusal, Result};
+pub use attesta_credential as common;
 pub use attesta_w3c::{Builder, DataModel, MAX_CREDENTIALS};
 pub use budget::MAX_WORK;
 pub use contexts::Contexts;

@@ -4,8 +4,7 @@
 //! [`IssuerClaim`](attesta_credential::IssuerClaim), and pass its leaf's key.
 //!
 //! ```
-//! use attesta_credential::*;
-//! use attesta_crypto::{Algorithm, SigningKey};
+//! use attesta_mdoc::common::*;
 //! use attesta_mdoc::{Builder, Held, Presentation, SessionTranscript};
 //!
 //! # let certificate = b"the document signer's certificate".to_vec();
@@ -29,7 +28,7 @@
 //!     .verify_holder(None, &binding, &checks)?;
 //! assert!(verified[0].view().is_holder_bound());
 //! assert_eq!(verified[0].view().claims(), &serde_json::json!({"org.iso.18013.5.1": {"age_over_18": true}}));
-//! # Ok::<(), attesta_base::Refusal>(())
+//! # Ok::<(), attesta_mdoc::Refusal>(())
 //! ```
 #![warn(missing_docs)]
 
@@ -49,10 +48,12 @@ mod transaction;
 mod transcript;
 mod wire;
 
+pub use attesta_base::{Refusal, Result};
+pub use attesta_credential as common;
 pub use builder::Builder;
 pub use element_value::ElementValue;
 pub use held::Held;
-pub use presentation::{IssuerVerified, Presentation, Verified};
+pub use presentation::{Genuine, Presentation, Verified};
 pub use request::{DeviceRequest, DocumentRequest};
 pub use response::{DeviceResponse, Document, ResponseError};
 pub use transcript::SessionTranscript;

@@ -6,7 +6,8 @@ use attesta_base::Result;
 use attesta_base::codes::INTERNAL;
 use attesta_base::json::Object;
 use attesta_credential::{
-    Binding, Checks, CredentialView, IssuerClaim, KeyReference, UnverifiedPresentation, VerifiedCredential,
+    Binding, Checks, CredentialView, IssuerClaim, IssuerVerified, KeyReference, UnverifiedPresentation,
+    VerifiedCredential,
 };
 use attesta_crypto::KeySet;
 use attesta_crypto::cbor::{self, Item};
@@ -32,7 +33,7 @@ struct Received {
 }
 
 /// Documents that are genuine and valid, but which anyone could have sent.
-pub struct IssuerVerified {
+pub struct Genuine {
     documents: Vec<(CredentialView, Mso, Option<DeviceSigned>)>,
 }
 
@@ -78,24 +79,24 @@ fn read_document(document: &Item<'_>) -> Result<Received> {
 }
 
 impl UnverifiedPresentation for Presentation {
-    type IssuerVerified = IssuerVerified;
+    type IssuerVerified = Genuine;
 
     fn issuers(&self) -> &[IssuerClaim] {
         &self.issuers
     }
 
-    fn verify_issuers(self, keys: &[KeySet], checks: &Checks) -> Result<IssuerVerified> {
+    fn verify_issuers(self, keys: &[KeySet], checks: &Checks) -> Result<Genuine> {
         INTERNAL.require_equal("the number of issuer keys", self.documents.len(), keys.len())?;
         let documents = self.documents.into_iter().zip(keys).map(|(document, keys)| {
             let Received { issuer_signed, elements, device_signed } = document;
             let view = issuer_signed.view(elements, issuer_signed.verify(keys, checks)?)?;
             Ok((view, issuer_signed.mso, device_signed))
         });
-        Ok(IssuerVerified { documents: documents.collect::<Result<_>>()? })
+        Ok(Genuine { documents: documents.collect::<Result<_>>()? })
     }
 }
 
-impl attesta_credential::IssuerVerified for IssuerVerified {
+impl IssuerVerified for Genuine {
     type Verified = Verified;
 
     /// An mdoc carries its holder's key.
@@ -147,9 +148,9 @@ impl fmt::Debug for Presentation {
     }
 }
 
-impl fmt::Debug for IssuerVerified {
+impl fmt::Debug for Genuine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "mdoc::IssuerVerified({} documents)", self.documents.len())
+        write!(f, "mdoc::Genuine({} documents)", self.documents.len())
     }
 }
 

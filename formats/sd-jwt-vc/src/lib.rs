@@ -3,8 +3,7 @@
 //! The crate does no I/O. The caller brings the time, and the keys of an issuer that it trusts.
 //!
 //! ```
-//! use attesta_credential::*;
-//! use attesta_crypto::{Algorithm, KeySet, SigningKey};
+//! use attesta_sd_jwt_vc::common::*;
 //! use attesta_sd_jwt_vc::{Builder, Held, Presentation};
 //! use serde_json::json;
 //!
@@ -28,7 +27,7 @@
 //! assert!(view.is_holder_bound());
 //! assert_eq!(view.claims()["age_over_18"], true);
 //! assert_eq!(view.claims().get("given_name"), None);
-//! # Ok::<(), attesta_base::Refusal>(())
+//! # Ok::<(), attesta_sd_jwt_vc::Refusal>(())
 //! ```
 #![warn(missing_docs)]
 
@@ -42,6 +41,8 @@ mod layout;
 mod presentation;
 mod token;
 
+pub use attesta_base::{Refusal, Result};
+pub use attesta_credential as common;
 pub use builder::{Builder, MediaType};
 pub use disclosure::MAX_DISCLOSURES;
 pub use held::Held;

@@ -27,6 +27,7 @@ impl AgreementKey {
     }
 
     /// From what [`AgreementKey::to_scalar`] gave.
+    #[doc(hidden)]
     pub fn from_scalar(curve: Curve, scalar: &[u8]) -> Result<Self> {
         let private = PrivateKey::from_private_key(scheme(curve)?, scalar)
             .map_err(|_| KEY_INVALID.refuse(format!("not a private key on {}", curve.name())))?;
@@ -46,6 +47,7 @@ impl AgreementKey {
     }
 
     /// The secret number, for storage.
+    #[doc(hidden)]
     pub fn to_scalar(&self) -> Result<Zeroizing<Vec<u8>>> {
         let scalar = match self.curve {
             Curve::X25519 => self.private.as_be_bytes().map(|seed: Curve25519SeedBin| seed.as_ref().to_vec()),
@@ -66,6 +68,7 @@ impl AgreementKey {
     }
 
     /// The raw shared secret, to be fed to a key derivation.
+    #[doc(hidden)]
     pub fn agree(&self, peer: &PublicKey) -> Result<Zeroizing<Vec<u8>>> {
         peer.require_not_for_signing()?;
         self.agree_with_point(peer.curve().zip(peer.point()))

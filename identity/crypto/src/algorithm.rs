@@ -247,6 +247,7 @@ impl Curve {
     }
 
     /// The bytes in one coordinate.
+    #[doc(hidden)]
     pub fn coordinate_len(self) -> usize {
         match self {
             Self::P384 => 48,
@@ -256,6 +257,7 @@ impl Curve {
     }
 
     /// Whether a key is one string of bytes (`OKP`) rather than two coordinates (`EC`).
+    #[doc(hidden)]
     pub fn is_octet_key(self) -> bool {
         matches!(self, Self::Ed25519 | Self::X25519)
     }

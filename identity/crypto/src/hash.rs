@@ -46,6 +46,7 @@ impl HashAlgorithm {
     }
 
     /// Hashes the bytes.
+    #[doc(hidden)]
     pub fn digest(self, bytes: impl AsRef<[u8]>) -> Digest {
         let algorithm = match self {
             Self::Sha256 => &digest::SHA256,

@@ -26,6 +26,7 @@ mod key_set;
 mod public_key;
 pub mod random;
 mod sealing_key;
+mod secret_bytes;
 mod signing_key;
 
 pub use agreement_key::AgreementKey;
@@ -33,6 +34,7 @@ pub use algorithm::{Algorithm, AlgorithmSet, Curve};
 pub use key_set::{KeySet, Verify, keccak_signer};
 pub use public_key::PublicKey;
 pub use sealing_key::SealingKey;
+pub use secret_bytes::SecretBytes;
 pub use signing_key::{Signer, SigningKey};
 
 /// The refusals of this crate.

@@ -90,7 +90,7 @@ impl PublicKey {
     }
 
     /// From the big-endian modulus and exponent of an RSA key of 2048 to 8192 bits.
-    pub fn from_rsa_components(modulus: &[u8], exponent: &[u8]) -> Result<Self> {
+    pub(crate) fn from_rsa_components(modulus: &[u8], exponent: &[u8]) -> Result<Self> {
         let trim = |number: &[u8]| number.iter().copied().skip_while(|byte| *byte == 0).collect::<Vec<u8>>();
         let components = PublicKeyComponents { n: trim(modulus), e: trim(exponent) };
         let bits =

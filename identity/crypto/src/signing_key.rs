@@ -13,7 +13,7 @@ use aws_lc_rs::signature::{self, EcdsaKeyPair, EcdsaSigningAlgorithm, Ed25519Key
 use zeroize::Zeroizing;
 
 use crate::codes::KEY_INVALID;
-use crate::{Algorithm, Curve, PublicKey, failed, hash, jwk};
+use crate::{Algorithm, Curve, PublicKey, SecretBytes, failed, hash, jwk};
 
 /// A key kept elsewhere, such as in a secure element.
 pub trait Signer: Send + Sync {
@@ -109,14 +109,14 @@ impl SigningKey {
     }
 
     /// As PKCS#8 DER. An external key is refused.
-    pub fn to_pkcs8_der(&self) -> Result<Zeroizing<Vec<u8>>> {
+    pub fn to_pkcs8_der(&self) -> Result<SecretBytes> {
         let der = match &*self.private {
             Private::Ecdsa(key) => key.to_pkcs8v1().map(|der| der.as_ref().to_vec()),
             Private::Ed25519(key) => key.to_pkcs8v1().map(|der| der.as_ref().to_vec()),
             Private::Rsa(key) => key.as_der().map(|der| der.as_ref().to_vec()),
             Private::External(_) => return Err(KEY_INVALID.refuse("an external key cannot be exported")),
         };
-        der.map(Zeroizing::new).map_err(failed("encoding a key"))
+        der.map(SecretBytes::new).map_err(failed("encoding a key"))
     }
 
     /// The algorithm that it signs in.
@@ -152,6 +152,7 @@ impl SigningKey {
     }
 
     /// Signs the message's Keccak-256 digest, as Ethereum does, giving `r`, `s` and the recovery id.
+    #[doc(hidden)]
     pub fn sign_keccak(&self, message: &[u8]) -> Result<[u8; 65]> {
         let (Private::Ecdsa(key), Some(Curve::Secp256k1)) = (&*self.private, self.public_key.curve()) else {
             return Err(KEY_INVALID.refuse("only a secp256k1 key that is held here signs for Ethereum"));

@@ -34,7 +34,7 @@ impl Case {
         Checks::at(parse_rfc3339(time.unwrap()).unwrap())
     }
 
-    fn verify_issuers(&self) -> Result<attesta_mdoc::IssuerVerified> {
+    fn verify_issuers(&self) -> Result<attesta_mdoc::Genuine> {
         let presentation = Presentation::from_bytes(&self.response)?;
         let doctypes: Vec<_> =
             self.facts["documents"].as_array().unwrap().iter().map(|it| &it["doctype"]).collect();

@@ -22,6 +22,7 @@ const RSA_D: i64 = RsaKeyParameter::D as i64;
 impl PublicKey {
     /// From a public COSE_Key. Its `alg` confines the key, other members that do not make it up are
     /// ignored, and a private key is refused.
+    #[doc(hidden)]
     pub fn from_cose_key(key: &Item<'_>) -> Result<Self> {
         let public = read(key).map_err(|refusal| refusal.within("COSE_Key").recoded(KEY_INVALID))?;
         let usage = key.get(ALG).map_or(Usage::Any, |alg| usage(alg, public.curve()));
