@@ -4,7 +4,7 @@ use crate::codes::{LIMIT_EXCEEDED, MALFORMED};
 use crate::{Result, excerpt};
 
 /// The most parameters in a form or query. The largest real message has about fifteen.
-pub const MAX_PARAMETERS: usize = 64;
+const MAX_PARAMETERS: usize = 64;
 
 /// The names and values, in order. RFC 6749 section 3.1 takes an empty parameter as absent, and forbids
 /// repeating one; `repeatable` names the exceptions.

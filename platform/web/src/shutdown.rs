@@ -40,7 +40,7 @@ impl Shutdown {
     }
 
     /// Whether it has been given.
-    pub fn has_begun(&self) -> bool {
+    pub(crate) fn has_begun(&self) -> bool {
         *self.0.borrow()
     }
 

@@ -52,7 +52,7 @@ pub use request::{AuthorizationRequest, Destination};
 pub use request_object::{REQUEST_OBJECT_MEDIA_TYPE, REQUEST_OBJECT_TYPE, RequestObject};
 pub use response::{Answer, AuthorizationResponse};
 pub use version::Version;
-pub use vp_token::{MAX_PRESENTATIONS, VpTokenEntry};
+pub use vp_token::VpTokenEntry;
 
 /// The refusals of this crate.
 pub mod codes {

@@ -9,7 +9,7 @@ use serde_json::Value;
 use crate::{AuthorizationRequest, Version};
 
 /// The most presentations in one response.
-pub const MAX_PRESENTATIONS: usize = 32;
+const MAX_PRESENTATIONS: usize = 32;
 
 /// One presentation in a `vp_token`.
 #[derive(Clone, Copy)]

@@ -195,7 +195,7 @@ impl Redis {
     }
 
     /// Waits until every replica is in step with its master.
-    pub fn wait_for_replicas(&self) {
+    pub(crate) fn wait_for_replicas(&self) {
         let replicas = if self.mode == RedisMode::Cluster { 3 } else { self.nodes.len() - 1 };
         // A replica is listed as online a moment before it is sent writes, which is after its first acknowledgement.
         let in_step = |line: &&str| line.contains("state=online") && !line.contains("offset=0,");
