@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use attesta_holder::{Credential, Deferred, Offer, TxCodePrompt, Wallet, WalletBuilder};
 use attesta_oid4vci::metadata::KeyProtection;
 
-use super::list::{short, short_id};
+use super::ids::{short, short_id};
 use super::provider::OwnProvider;
 use super::terminal::{agrees, ask, say};
 use super::{Result, sign_in};

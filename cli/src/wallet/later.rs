@@ -5,8 +5,9 @@ use std::io::{self, Write};
 use attesta_holder::Wallet;
 
 use super::accept::{show_deferred, show_stored};
-use super::list::{complete, short};
-use super::terminal::{say, subject_claims};
+use super::claims::subject_claims;
+use super::ids::{complete, short};
+use super::terminal::say;
 use crate::Outcome;
 
 /// One issuer's failure does not keep the others from being asked.

@@ -4,15 +4,16 @@ use std::io::{self, Write};
 
 use attesta_base::clock::{Clock, format_rfc3339};
 use attesta_base::excerpt;
-use attesta_holder::{Credential, Deferred, Found, Wallet};
+use attesta_holder::{Credential, Found, Wallet};
 use serde_json::{Value, json};
 
 use super::accept::show_deferred;
+use super::claims::subject_claims;
+use super::ids::{complete, short_id};
 use super::search::Search;
-use super::terminal::{agrees, say, subject_claims};
+use super::terminal::{agrees, say};
 use crate::Outcome;
 
-const SHORT_ID_CHARS: usize = 12;
 const ID_CHARS: usize = 64;
 
 pub async fn run(wallet: &Wallet, search: &Search, names_stores: bool, as_json: bool) -> Outcome {
@@ -46,33 +47,6 @@ pub async fn delete(wallet: &Wallet, id: &str, store: Option<&str>, yes: bool) -
     }
     say(format_args!("Erased {id}{place}."));
     Ok(())
-}
-
-pub async fn complete(wallet: &Wallet, start: &str) -> super::Result<String> {
-    let mut ids = all_ids(wallet).await?;
-    ids.retain(|id| id.starts_with(start));
-    match ids.as_slice() {
-        [id] if !start.is_empty() => Ok(id.clone()),
-        _ => Err(format!("`{}` is not the start of exactly one credential's id", excerpt(start)).into()),
-    }
-}
-
-pub async fn all_ids(wallet: &Wallet) -> super::Result<Vec<String>> {
-    let (credentials, deferred) = (wallet.credentials().await?, wallet.deferred().await?);
-    Ok(credentials
-        .iter()
-        .map(Credential::id)
-        .chain(deferred.iter().map(Deferred::id))
-        .map(str::to_owned)
-        .collect())
-}
-
-pub fn short_id(credential: &Credential) -> &str {
-    short(credential.id())
-}
-
-pub fn short(id: &str) -> &str {
-    &id[..SHORT_ID_CHARS]
 }
 
 fn show(credential: &Credential, store: Option<&str>) {

@@ -1,6 +1,8 @@
 //! `attesta wallet`: the holder on a terminal.
 
 mod accept;
+mod claims;
+mod ids;
 mod later;
 mod link;
 mod list;

@@ -9,8 +9,9 @@ use attesta_holder::{Disclosure, Proposal, Request, Wallet};
 use serde_json::{Value, json};
 use url::Url;
 
-use super::list::short_id;
-use super::terminal::{self, agrees, subject_claims};
+use super::claims::subject_claims;
+use super::ids::short_id;
+use super::terminal::{self, agrees};
 use super::{Result, link};
 use crate::Outcome;
 

@@ -7,7 +7,7 @@ use attesta_base::{Secret, excerpt};
 use attesta_config::Environment;
 use attesta_holder::{FileStore, MemoryStore, SqliteStore, Store, Wallet, WalletBuilder};
 
-use super::list::{all_ids, complete};
+use super::ids::{all_ids, complete};
 use super::terminal::{agrees, say, say_aside};
 use super::{Result, read_text};
 use crate::Outcome;

@@ -6,27 +6,22 @@ mod filter;
 mod location;
 mod manage;
 mod memory;
+mod record;
 mod several;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 
 use std::collections::HashMap;
-use std::fmt;
 use std::sync::Arc;
 
+use attesta_base::Result;
 use attesta_base::codes::UNSUPPORTED;
-use attesta_base::{Result, b64};
-use attesta_credential::Format;
-use attesta_crypto::{SigningKey, hash};
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
-
-use crate::receive::{Source, Spare};
 
 pub use file::FileStore;
 pub use filter::Filter;
 pub use manage::Found;
 pub use memory::MemoryStore;
+pub use record::Record;
 pub(crate) use several::Stores;
 #[cfg(feature = "sqlite")]
 pub use sqlite::SqliteStore;
@@ -71,55 +66,6 @@ impl<S: Store + ?Sized> Store for Arc<S> {
 
     fn secret(&self) -> Result<[u8; 32]> {
         (**self).secret()
-    }
-}
-
-/// A credential as it is stored, or the wait for a deferred one. Its serialised form holds claims, private
-/// keys and tokens in clear.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Record {
-    pub(crate) format: Format,
-    /// As the issuer sent it. Null while it is deferred.
-    pub(crate) credential: Value,
-    /// PKCS#8 in base64url.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) key: Option<String>,
-    pub(crate) name: String,
-    pub(crate) received_from: String,
-    pub(crate) received_at: i64,
-    pub(crate) issuer_trusted: bool,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) spares: Vec<Spare>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) source: Option<Source>,
-}
-
-impl Record {
-    /// The SHA-256 digest of the credential, in hex.
-    pub fn id(&self) -> String {
-        hex::encode(match self.deferral_id().or(self.credential.as_str()) {
-            Some(text) => hash::sha256(text),
-            None => hash::sha256(self.credential.to_string()),
-        })
-    }
-
-    pub(crate) fn encode_key(key: &SigningKey) -> Result<String> {
-        key.to_pkcs8_der().map(b64::encode)
-    }
-
-    pub(crate) fn decode_key(key: &str) -> Result<SigningKey> {
-        SigningKey::from_der(&b64::decode("the stored key", key)?)
-    }
-
-    /// That of the copy to present next.
-    pub(crate) fn signing_key(&self) -> Result<Option<SigningKey>> {
-        self.next_copy().1.map(Self::decode_key).transpose()
-    }
-}
-
-impl fmt::Debug for Record {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Record").field("format", &self.format).finish_non_exhaustive()
     }
 }
 
