@@ -1,12 +1,11 @@
 //! `attesta check`: everything that a start would object to, and what a wallet would.
 
-use attesta_base::clock::Clock;
 use attesta_config::{Problem, Problems};
-use attesta_keys::{Finding, Review, Role, Severity};
-use attesta_web::Shutdown;
+use attesta_keys::{Finding, Severity};
 
 use crate::Outcome;
-use crate::deployment::{Config, Deployment, Settings};
+use crate::deployment::{Config, Deployment};
+use crate::keys::key_findings;
 use crate::service::{Assembler, Kind};
 use crate::tenants::{Choice, Chosen};
 
@@ -32,8 +31,7 @@ pub async fn run(Arguments { config, service, tenant }: Arguments) -> Outcome {
     }
     let (mut errors, mut warnings) = (Problems::new(), settings_warnings(&deployment));
     for &kind in &kinds {
-        let address = kind.addresses(&deployment.settings).listen;
-        let assembler = errors.keep(Assembler::new(kind, address, &deployment, Shutdown::default()));
+        let assembler = errors.keep(Assembler::for_command(kind, &deployment));
         let assembled = assembler.and_then(|assembler| errors.keep(assembler.assemble(&deployment)));
         warnings.extend(assembled.into_iter().flat_map(|assembled| assembled.warnings));
     }
@@ -68,17 +66,4 @@ fn settings_warnings(Deployment { settings, sources, remote, .. }: &Deployment) 
     let ignored = "ignored, as it names no setting; levels are joined by two underscores";
     warnings.extend(sources.ignored_variables().iter().map(|variable| Problem::new(variable, ignored)));
     warnings
-}
-
-pub fn key_findings(kind: Kind, Deployment { settings, folder, .. }: &Deployment) -> Vec<Finding> {
-    let Settings { verifier, issuer, profile, .. } = settings;
-    let keys = match kind {
-        Kind::Verifier => vec![(Role::Verifier, &verifier.signing)],
-        // An issuer of no mdocs needs no such key, and one that lacks it fails to assemble.
-        Kind::Issuer if !folder.has(&issuer.mdoc_key.key) => vec![(Role::Issuer, &issuer.key)],
-        Kind::Issuer => vec![(Role::Issuer, &issuer.key), (Role::Mdoc, &issuer.mdoc_key)],
-    };
-    let (public_url, now) = (kind.addresses(settings).public_url, Clock::default().now());
-    let findings = |(role, key)| Review { role, public_url, profile: *profile, now }.findings(key, folder);
-    keys.into_iter().flat_map(findings).collect()
 }

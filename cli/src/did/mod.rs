@@ -5,7 +5,6 @@ mod shape;
 
 use attesta_dids::{Dids, Filter, Mode, NewDid, Operation, Update};
 use attesta_resolver::Version;
-use attesta_web::Shutdown;
 use serde_json::{Value, json};
 
 use self::shape::Shape;
@@ -115,11 +114,7 @@ impl Place {
         let deployment = self.config.load().await?;
         let (platform, deployment) = match self.tenant.open(&deployment).await? {
             Some(tenant) => (tenant.platform(Kind::Issuer)?, tenant.deployment()?),
-            None => {
-                let address = deployment.settings.issuer.listen;
-                let assembler = Assembler::new(Kind::Issuer, address, &deployment, Shutdown::default())?;
-                (assembler.platform(&deployment)?, deployment)
-            }
+            None => (Assembler::for_command(Kind::Issuer, &deployment)?.platform(&deployment)?, deployment),
         };
         Ok(attesta_issuer::managed_dids(&deployment.settings.issuer, &platform)?)
     }

@@ -7,12 +7,13 @@ use std::path::PathBuf;
 use attesta_base::clock::{Clock, format_date};
 use attesta_base::{b64, excerpt};
 use attesta_config::{Folder, Problem, Problems};
-use attesta_keys::{CertifiedKey, Installed, KeyChoice, Review, Role, Slot};
+use attesta_keys::{CertifiedKey, Finding, Installed, KeyChoice, Review, Role, Slot};
 use attesta_trust::Subject;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::Outcome;
 use crate::deployment::{Config, Deployment};
+use crate::service::Kind;
 use crate::tenants::{Choice, Failure, import_key};
 
 #[derive(clap::Subcommand)]
@@ -150,6 +151,18 @@ pub fn slot(deployment: &Deployment, role: Role) -> Slot<'_> {
         settings,
         review: Review { role, public_url: public_url.as_ref(), profile, now },
     }
+}
+
+/// What wallets would object to in the keys that a service uses.
+pub fn key_findings(kind: Kind, deployment: &Deployment) -> Vec<Finding> {
+    let roles: &[Role] = match kind {
+        Kind::Verifier => &[Role::Verifier],
+        // An issuer of no mdocs needs no such key, and one that lacks it fails to assemble.
+        Kind::Issuer if !deployment.folder.has(&deployment.settings.issuer.mdoc_key.key) => &[Role::Issuer],
+        Kind::Issuer => &[Role::Issuer, Role::Mdoc],
+    };
+    let slots = roles.iter().map(|role| slot(deployment, *role));
+    slots.flat_map(|Slot { folder, settings, review }| review.findings(settings, folder)).collect()
 }
 
 fn report(key: &Key, deployment: &Deployment, installed: &Installed) -> Result<(), Problem> {

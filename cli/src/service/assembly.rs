@@ -106,6 +106,11 @@ impl Assembler {
         Ok(Self { kind, address, stores, metrics: Metrics::default(), shutdown })
     }
 
+    /// For a command, which looks at a service without serving it.
+    pub fn for_command(kind: Kind, deployment: &Deployment) -> Result<Self, Problem> {
+        Self::new(kind, kind.addresses(&deployment.settings).listen, deployment, Shutdown::default())
+    }
+
     /// Reads the service's files and makes it, without touching the network or a store.
     pub fn assemble(&self, deployment: &Deployment) -> Result<Assembled, Problems> {
         let (settings, platform) = (&deployment.settings, self.platform(deployment)?);

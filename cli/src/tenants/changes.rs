@@ -13,8 +13,8 @@ use tokio::task::block_in_place;
 use super::draft::Draft;
 use super::records::{ApiKey, Contents, Erasure, Placement, Tenant, is_id};
 use super::{Failure, Tenants};
-use crate::check::key_findings;
 use crate::deployment::Deployment;
+use crate::keys::key_findings;
 use crate::service::Kind;
 
 /// How often a change is made anew because another came first.

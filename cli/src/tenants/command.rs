@@ -5,7 +5,7 @@ use std::sync::Arc;
 use attesta_config::{Problem, Problems};
 use attesta_keys::{Role, Slot};
 use attesta_store::{DEFAULT_TENANT, Stores};
-use attesta_web::{Platform, RateLimits, Shutdown};
+use attesta_web::{Platform, RateLimits};
 
 use super::changes::Target;
 use super::draft::Draft;
@@ -75,7 +75,6 @@ fn tenants_of(deployment: &Deployment) -> Result<Arc<Tenants>, Problems> {
     if !deployment.settings.tenants.enabled {
         return Err(Problem::new("--tenant", "this deployment has no tenants; set `tenants.enabled`").into());
     }
-    let (kind, address) = (Kind::Verifier, deployment.settings.verifier.listen);
-    let platform = Assembler::new(kind, address, deployment, Shutdown::default())?.platform(deployment)?;
-    Tenants::new(kind, deployment, &platform)
+    let platform = Assembler::for_command(Kind::Verifier, deployment)?.platform(deployment)?;
+    Tenants::new(Kind::Verifier, deployment, &platform)
 }
