@@ -14,6 +14,10 @@ use crate::codes::{CERTIFICATE_REVOKED, CRL_UNAVAILABLE};
 use crate::extensions::names_of;
 use crate::{Certificate, signature};
 
+/// The delta indicator and the issuing distribution point. A CA that forgets to mark one critical must not
+/// have its partial list pass for a complete one.
+const NARROWING: [&str; 2] = ["2.5.29.27", "2.5.29.28"];
+
 /// A complete CRL. Its signature is checked on first use, against the CA of a validated chain.
 pub struct Crl {
     der: Vec<u8>,
@@ -75,7 +79,9 @@ impl Crl {
                     scope.only_authorities = (point.only_contains_ca_certs || point.only_contains_user_certs)
                         .then_some(point.only_contains_ca_certs);
                 }
-                _ if extension.critical => return Err(partial()),
+                _ if extension.critical || NARROWING.contains(&&*extension.oid.to_id_string()) => {
+                    return Err(partial());
+                }
                 _ => {}
             }
         }

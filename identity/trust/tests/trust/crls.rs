@@ -1,9 +1,10 @@
-use attesta_base::codes::MALFORMED;
+use attesta_base::Result;
+use attesta_base::codes::{MALFORMED, UNSUPPORTED};
 use attesta_trust::Crl;
 use attesta_trust::codes::{CERTIFICATE_REVOKED, CRL_UNAVAILABLE};
 use rcgen::{
     CertificateRevocationListParams, CrlDistributionPoint, CrlIssuingDistributionPoint, CrlScope,
-    KeyIdMethod, RevokedCertParams,
+    KeyIdMethod, KeyUsagePurpose, RevokedCertParams,
 };
 
 use crate::pki::*;
@@ -41,6 +42,34 @@ fn leaf(root: &Party) -> attesta_trust::Certificate {
         params.crl_distribution_points = vec![point("http://ca.example/1")];
     });
     leaf.certificate
+}
+
+/// Last arcs under 2.5.29.
+const DELTA_INDICATOR: u8 = 27;
+const DISTRIBUTION_POINT: u8 = 28;
+const CERTIFICATE_ISSUER: u8 = 29;
+const UNKNOWN: u8 = 99;
+
+fn extension(arc: u8, critical: bool, content: &[u8]) -> Vec<u8> {
+    let critical: &[u8] = if critical { b"\x01\x01\xff" } else { b"" };
+    der(0x30, &[&der(6, &[&[0x55, 0x1d, arc]]), critical, &der(4, &[content])])
+}
+
+fn name(ca: &Party) -> Vec<u8> {
+    x509_parser::parse_x509_certificate(ca.certificate.der()).unwrap().1.subject().as_raw().to_vec()
+}
+
+/// An unsigned list with these extensions on itself and on its one entry. rcgen writes neither.
+fn extended(ca: &Party, of_list: &[u8], of_entry: &[u8]) -> Result<Crl> {
+    let (algorithm, time) = (der(0x30, &[b"\x06\x03\x2b\x65\x70"]), der(0x17, &[b"270101000000Z"]));
+    let entries = der(0x30, &[&der(0x30, &[b"\x02\x01\x07", &time, &der(0x30, &[of_entry])])]);
+    let extensions = der(0xa0, &[&der(0x30, &[of_list])]);
+    let content = der(0x30, &[b"\x02\x01\x01", &algorithm, &name(ca), &time, &time, &entries, &extensions]);
+    Crl::parse(&der(0x30, &[&content, &algorithm, b"\x03\x01\x00"]))
+}
+
+fn scope(member: &[u8]) -> Vec<u8> {
+    extension(DISTRIBUTION_POINT, true, &der(0x30, &[member]))
 }
 
 #[test]
@@ -119,4 +148,86 @@ fn what_is_no_crl_is_refused() {
     for bytes in [&b""[..], b"<html>", root().certificate.der()] {
         refused(Crl::parse(bytes), MALFORMED);
     }
+}
+
+#[test]
+fn an_indirect_by_reason_or_attribute_certificates_list_is_refused() {
+    let root = root();
+    extended(&root, &scope(b"\x81\x01\xff"), b"").unwrap();
+    for member in [&b"\x83\x02\x06\x40"[..], b"\x84\x01\xff", b"\x85\x01\xff"] {
+        refused(extended(&root, &scope(member), b""), UNSUPPORTED);
+    }
+}
+
+#[test]
+fn an_unknown_extension_of_a_list_or_an_entry_is_refused_only_if_critical() {
+    let root = root();
+    let (unknown, issuer) = (
+        |critical| extension(UNKNOWN, critical, b""),
+        |critical| extension(CERTIFICATE_ISSUER, critical, b""),
+    );
+    extended(&root, &unknown(false), &issuer(false)).unwrap();
+    refused(extended(&root, &unknown(true), &issuer(false)), UNSUPPORTED);
+    refused(extended(&root, &unknown(false), &issuer(true)), UNSUPPORTED);
+}
+
+#[test]
+fn a_delta_list_or_an_unreadable_scope_is_refused_even_if_not_marked_critical() {
+    let root = root();
+    let with = |arc, critical| extended(&root, &extension(arc, critical, b"\x02\x01\x01"), b"");
+    with(UNKNOWN, false).unwrap();
+    for critical in [true, false] {
+        refused(with(DELTA_INDICATOR, critical), UNSUPPORTED);
+        refused(with(DISTRIBUTION_POINT, critical), UNSUPPORTED);
+    }
+}
+
+#[test]
+fn a_list_of_signers_says_nothing_of_a_ca() {
+    let root = root();
+    let crl = extended(&root, &scope(b"\x81\x01\xff"), b"").unwrap();
+    assert!(crl.covers(&leaf(&root)));
+    assert!(!crl.covers(&ca("Middle", Some(&root), unchanged).certificate));
+}
+
+#[test]
+fn a_distribution_point_that_names_the_ca_stands_for_all_its_certificates() {
+    let (root, other) = (root(), ca("Other", None, unchanged));
+    let naming = |ca| {
+        let point = der(0xa0, &[&der(0xa0, &[&der(0xa4, &[&name(ca)])])]);
+        extended(&root, &scope(&point), b"").unwrap().covers(&leaf(&root))
+    };
+    assert!(naming(&root));
+    assert!(!naming(&other));
+}
+
+#[test]
+fn a_list_is_about_the_certificates_of_one_name_and_key() {
+    let (root, namesake) = (root(), root());
+    let (crl, renamed) = (crl(&root, 1, |_| ()), reissued(&root, "Renamed", unchanged));
+    assert!(crl.covers(&leaf(&root)));
+    assert!(!crl.covers(&leaf(&namesake)));
+    refused(crl.require_unrevoked(&leaf(&renamed), &renamed.certificate, NOW), CRL_UNAVAILABLE);
+}
+
+#[test]
+fn a_lists_signer_needs_the_key_usage_crl_sign() {
+    let root = root();
+    let (crl, leaf) = (crl(&root, 1, |_| ()), leaf(&root));
+    let without = reissued(&root, "Root", |params| params.key_usages = vec![KeyUsagePurpose::KeyCertSign]);
+    crl.require_unrevoked(&leaf, &root.certificate, NOW).unwrap();
+    refused(crl.require_unrevoked(&leaf, &without.certificate, NOW), CRL_UNAVAILABLE);
+}
+
+#[test]
+fn a_signature_counts_only_under_the_algorithm_that_the_list_names() {
+    const ECDSA_WITH_SHA2: &[u8] = b"\x2a\x86\x48\xce\x3d\x04\x03";
+    let root = root();
+    let mut der = crl_der(&root, 1, |_| ());
+    let check = |der: &[u8]| Crl::parse(der).unwrap().require_unrevoked(&leaf(&root), &root.certificate, NOW);
+    check(&der).unwrap();
+    // The last mention is outside what is signed. SHA-256 becomes SHA-384.
+    let outer = der.windows(ECDSA_WITH_SHA2.len()).rposition(|bytes| bytes == ECDSA_WITH_SHA2).unwrap();
+    der[outer + ECDSA_WITH_SHA2.len()] += 1;
+    refused(check(&der), CRL_UNAVAILABLE);
 }

@@ -222,3 +222,79 @@ fn no_damaged_certificate_is_accepted() {
         assert!(!accepts(damaged) && !accepts(der[..position].to_vec()), "byte {position}");
     }
 }
+
+#[test]
+fn a_trusted_certificate_that_is_no_ca_certifies_nobody_whatever_its_key_usage() {
+    let under = |is_ca| {
+        let trusted = ca("Root", None, |params| params.is_ca = is_ca);
+        validate(&trusted, &[&signer(&trusted, unchanged)])
+    };
+    under(IsCa::Ca(BasicConstraints::Unconstrained)).unwrap();
+    refused(under(IsCa::ExplicitNoCa), CHAIN_UNTRUSTED);
+}
+
+#[test]
+fn an_intermediates_path_length_counts() {
+    let root = root();
+    let with_limit = |limit| {
+        let upper = ca("Upper", Some(&root), |it| it.is_ca = IsCa::Ca(BasicConstraints::Constrained(limit)));
+        let lower = ca("Lower", Some(&upper), unchanged);
+        validate(&root, &[&signer(&lower, unchanged), &lower, &upper])
+    };
+    with_limit(1).unwrap();
+    refused(with_limit(0), CHAIN_INVALID);
+}
+
+#[test]
+fn a_link_to_the_roots_new_key_does_not_count_towards_its_path_length() {
+    let root = ca("Root", None, |params| params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0)));
+    let through = |name| {
+        let link = ca(name, Some(&root), unchanged);
+        validate(&root, &[&signer(&link, unchanged), &link])
+    };
+    through("Root").unwrap();
+    refused(through("Middle"), CHAIN_INVALID);
+}
+
+#[test]
+fn a_known_chain_moves_to_the_renewed_root_and_is_remembered_again() {
+    let old = ca("Root", None, |params| params.not_after = at(NOW + 10));
+    let renewed = reissued(&old, "Root", |params| params.not_before = at(NOW + 5));
+    let (roots, chain) = (roots(&[&old, &renewed]), chain(&[&signer(&old, unchanged)]));
+    let path_at = |now| roots.validate(&chain, Purpose::Credential, now).unwrap();
+    assert_eq!(path_at(NOW).anchor(), &old.certificate);
+    let later = path_at(NOW + 11);
+    assert_eq!(later.anchor(), &renewed.certificate);
+    assert!(Arc::ptr_eq(&later, &path_at(NOW + 12)));
+}
+
+#[test]
+fn an_authority_key_id_must_be_the_one_that_its_issuer_has() {
+    let named = |id: u8| {
+        move |it: &mut rcgen::CertificateParams| {
+            it.key_identifier_method = KeyIdMethod::PreSpecified(vec![id])
+        }
+    };
+    let root = ca("Root", None, named(1));
+    let ids = |id| {
+        let leaf = signer(&reissued(&root, "Root", named(id)), unchanged);
+        validate(&root, &[&leaf]).unwrap().authority_key_ids().to_vec()
+    };
+    assert_eq!(ids(1), [[1]]);
+    assert!(!ids(2).contains(&vec![2]));
+}
+
+#[test]
+fn an_extended_key_usage_that_is_no_identifier_is_refused() {
+    let root = root();
+    let with_second = |tag| {
+        let usages = der(0x30, &[&der(6, &[b"\x2a\x03"]), &der(tag, &[b"\x2a\x04"])]);
+        let usages = CustomExtension::from_oid_content(&[2, 5, 29, 37], usages);
+        let mut params = rcgen::CertificateParams::default();
+        params.custom_extensions.push(usages);
+        let leaf = params.signed_by(&rcgen::KeyPair::generate().unwrap(), &root.issuer).unwrap();
+        roots(&[&root]).validate(&[leaf.der().to_vec()], Purpose::Credential, NOW)
+    };
+    with_second(6).unwrap();
+    refused(with_second(4), CHAIN_INVALID);
+}

@@ -20,8 +20,7 @@ pub fn unchanged(_: &mut CertificateParams) {}
 
 pub fn ca(name: &str, parent: Option<&Party>, change: impl FnOnce(&mut CertificateParams)) -> Party {
     make(name, parent, |params| {
-        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-        params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
+        as_authority(params);
         change(params);
     })
 }
@@ -35,7 +34,28 @@ pub fn signer(parent: &Party, change: impl FnOnce(&mut CertificateParams)) -> Pa
 }
 
 pub fn make(name: &str, parent: Option<&Party>, change: impl FnOnce(&mut CertificateParams)) -> Party {
-    let key = KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
+    make_for(KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap(), name, parent, change)
+}
+
+/// Another self-signed certificate for a CA's key.
+pub fn reissued(ca: &Party, name: &str, change: impl FnOnce(&mut CertificateParams)) -> Party {
+    make_for(KeyPair::try_from(ca.issuer.key().serialize_der()).unwrap(), name, None, |params| {
+        as_authority(params);
+        change(params);
+    })
+}
+
+fn as_authority(params: &mut CertificateParams) {
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
+}
+
+fn make_for(
+    key: KeyPair,
+    name: &str,
+    parent: Option<&Party>,
+    change: impl FnOnce(&mut CertificateParams),
+) -> Party {
     let mut params = CertificateParams::default();
     params.distinguished_name.push(DnType::CommonName, name);
     params.distinguished_name.push(DnType::CountryName, "NL");
@@ -67,4 +87,15 @@ pub fn validate(trusted: &Party, sent: &[&Party]) -> Result<std::sync::Arc<Valid
 pub fn refused<T>(result: Result<T>, code: Code) {
     let Err(refusal) = result else { panic!("accepted, where {} was expected", code.id()) };
     assert_eq!(refusal.code(), code.id(), "{refusal}");
+}
+
+/// One DER value, for the structures that rcgen does not write.
+pub fn der(tag: u8, content: &[&[u8]]) -> Vec<u8> {
+    let content = content.concat();
+    let length = match u16::try_from(content.len()).unwrap().to_be_bytes() {
+        [0, low @ ..0x80] => vec![low],
+        [0, low] => vec![0x81, low],
+        [high, low] => vec![0x82, high, low],
+    };
+    [vec![tag], length, content].concat()
 }

@@ -1,6 +1,6 @@
 use attesta_trust::Purpose::{self, *};
 use attesta_trust::codes::CERTIFICATE_PURPOSE;
-use rcgen::ExtendedKeyUsagePurpose::{self, ClientAuth, Other, ServerAuth};
+use rcgen::ExtendedKeyUsagePurpose::{self, *};
 use rcgen::{CustomExtension, KeyUsagePurpose};
 
 use crate::pki::*;
@@ -35,6 +35,16 @@ fn extended_key_usages_confine_a_signer() {
     assert_eq!(with(vec![ServerAuth, ClientAuth]), [Request]);
     assert_eq!(with(vec![ServerAuth, iso(99)]), [Request]);
     assert_eq!(with(vec![iso(99)]), [Credential, StatusList, Attestation, Request, TrustList]);
+}
+
+#[test]
+fn each_usage_of_the_web_pki_alone_keeps_a_signer_from_issuing() {
+    let root = root();
+    let with = |usages| allowed(&root, &[&signer(&root, |params| params.extended_key_usages = usages)]);
+    for usage in [ServerAuth, ClientAuth, CodeSigning, EmailProtection, TimeStamping, OcspSigning] {
+        assert_eq!(with(vec![usage.clone()]), [Request], "{usage:?}");
+        assert_eq!(with(vec![usage, iso(3)]), [Credential, StatusList, Attestation, Request, TrustList]);
+    }
 }
 
 #[test]

@@ -1,8 +1,9 @@
 use std::io::Write;
 
 use attesta_base::b64;
-use attesta_base::codes::LIMIT_EXCEEDED;
-use attesta_crypto::{Algorithm, AlgorithmSet, KeySet, PublicKey, SigningKey, cbor, jws};
+use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED};
+use attesta_crypto::cbor::encode;
+use attesta_crypto::{Algorithm, AlgorithmSet, KeySet, PublicKey, SigningKey, cbor, cose, jws};
 use attesta_testkit::Vectors;
 use attesta_trust::codes::STATUS_LIST_INVALID;
 use attesta_trust::status::*;
@@ -127,6 +128,52 @@ fn a_token_is_not_used_before_its_start() {
     let token = jws::sign(json!({"typ": "statuslist+jwt"}), &claims, &key).unwrap();
     assert!(read(token.as_bytes(), &key, URI, NOW - 60).is_ok());
     refused(read(token.as_bytes(), &key, URI, NOW - 61), STATUS_LIST_INVALID);
+}
+
+/// A valid CWT, signed again under this type and with this `nbf`.
+fn cwt(key: &SigningKey, media_type: &str, not_before: i64) -> Vec<u8> {
+    let valid = cose::Sign1::parse(&sample(1).to_cwt(key, &[]).unwrap()).unwrap();
+    let claims = cbor::parse("the claims", valid.dangerous_payload().unwrap()).unwrap();
+    let claims =
+        claims.as_map().unwrap().iter().map(|(label, value)| (label.as_i64().unwrap(), value.raw().to_vec()));
+    let payload = encode::labelled(claims.chain([(5, encode::integer(not_before))]));
+    cose::Template::new(key).with_type(media_type).sign(&payload).unwrap()
+}
+
+#[test]
+fn a_cwt_needs_its_type() {
+    let key = key();
+    let typed = |media_type| read(&cwt(&key, media_type, NOW), &key, URI, NOW);
+    typed("application/statuslist+cwt").unwrap();
+    typed("statuslist+cwt").unwrap();
+    refused(typed("application/cwt"), STATUS_LIST_INVALID);
+}
+
+#[test]
+fn a_cwt_is_not_used_before_its_start() {
+    let key = key();
+    let from = |start| read(&cwt(&key, TokenList::CWT_MEDIA_TYPE, start), &key, URI, NOW);
+    from(NOW + 60).unwrap();
+    refused(from(NOW + 61), STATUS_LIST_INVALID);
+}
+
+#[test]
+fn a_token_tells_its_form_and_its_signer() {
+    let (list, key, chain) = (sample(1), key(), [b"leaf".to_vec()]);
+    let jwt = SignedTokenList::parse(list.to_jwt(&key, &chain, Some("7")).unwrap().as_bytes()).unwrap();
+    assert_eq!((jwt.is_jwt(), jwt.chain(), jwt.key_id()), (true, &chain[..], Some("7")));
+    let cwt = SignedTokenList::parse(&list.to_cwt(&key, &chain).unwrap()).unwrap();
+    assert_eq!((cwt.is_jwt(), cwt.chain(), cwt.key_id()), (false, &chain[..], None));
+}
+
+#[test]
+fn a_change_touches_its_own_entry_only() {
+    let mut list = StatusList::new(2, 4).unwrap();
+    for (index, status) in [(0, 3), (1, 3), (2, 1), (1, 2), (0, 0)] {
+        list.set(index, status).unwrap();
+    }
+    refused(list.set(2, 4), MALFORMED);
+    assert_eq!((set_entries(&list), list.size_in_bytes()), (vec![(1, 2), (2, 1)], 1));
 }
 
 #[test]
