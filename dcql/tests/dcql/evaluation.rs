@@ -67,7 +67,8 @@ fn a_trusted_authority_must_match_in_kind_and_value() {
     ] {
         twins(&query, &backed(good), &backed(bad), AUTHORITY_MISMATCH);
     }
-    assert!(evaluate(&query, &[("a", &identity(json!({})))]).unwrap_err().is(AUTHORITY_MISMATCH));
+    let refusal = evaluate(&query, &[("a", &identity(json!({})))]).unwrap_err();
+    assert_eq!((refusal.code(), refusal.received()), (AUTHORITY_MISMATCH.id(), Some("none")));
 }
 
 #[test]
@@ -110,7 +111,7 @@ fn one_claim_set_must_be_complete() {
     let query = query(json!({"claims": claims, "claim_sets": [["x"], ["y", "z"]]}));
     let refusal =
         twins(&query, &identity(json!({"y": 1, "z": 1})), &identity(json!({"y": 1})), CLAIM_MISSING);
-    assert!(refusal.message().ends_with("the claim `z` is missing"), "{refusal}");
+    assert_eq!(refusal.message(), "`a`: none of the claim sets is complete: the claim `z` is missing");
 }
 
 #[test]

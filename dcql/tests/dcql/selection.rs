@@ -99,6 +99,8 @@ fn an_unbound_credential_is_chosen_only_where_binding_is_waived() {
     let selection =
         query(json!({"require_cryptographic_holder_binding": false})).select(&[&unbound]).unwrap();
     assert!(!selection.choices()[0].requires_holder_binding());
+    let selection = query(json!({})).select(&[&identity(json!({}))]).unwrap();
+    assert!(selection.choices()[0].requires_holder_binding());
 }
 
 #[test]

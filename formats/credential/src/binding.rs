@@ -187,4 +187,30 @@ mod tests {
         assert!(printed.contains("shop") && printed.contains("card"), "{printed}");
         assert!(["n-0S6", "Clinic", &encoded].iter().all(|hidden| !printed.contains(hidden)), "{printed}");
     }
+
+    #[test]
+    fn a_proof_must_have_the_nonce_and_the_audience() {
+        let binding = Binding::new("n-0S6", "shop");
+        assert!(binding.require_nonce("n-0S6").is_ok() && binding.require_audience("shop").is_ok());
+        assert!(binding.require_nonce("n-0S").unwrap_err().is(NONCE_MISMATCH));
+        assert!(binding.require_audience("shop2").unwrap_err().is(AUDIENCE_MISMATCH));
+    }
+
+    #[test]
+    fn a_transaction_needs_a_type_a_credential_and_a_known_hash() {
+        let parse = |content: &str| TransactionData::parse(&b64::encode(content));
+        let good = parse(
+            r#"{"type":"pay","credential_ids":["card"],"transaction_data_hashes_alg":["md5","sha-384"]}"#,
+        )
+        .unwrap();
+        assert_eq!(good.credential_ids(), ["card"]);
+        assert_eq!(good.hash_algorithms(), [HashAlgorithm::Sha384]);
+        for bad in [
+            r#"{"credential_ids":["card"]}"#,
+            r#"{"type":"pay","credential_ids":[]}"#,
+            r#"{"type":"pay","credential_ids":["card"],"transaction_data_hashes_alg":["md5"]}"#,
+        ] {
+            assert!(parse(bad).unwrap_err().is(MALFORMED), "{bad}");
+        }
+    }
 }

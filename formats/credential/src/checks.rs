@@ -113,4 +113,13 @@ mod tests {
             assert!(checks.freshness(made_at).unwrap_err().is(PRESENTATION_NOT_FRESH));
         }
     }
+
+    #[test]
+    fn the_tolerances_can_be_set() {
+        let checks = Checks::at(1000).with_clock_skew(5).with_proof_max_age(10);
+        assert!(checks.freshness(990).is_ok() && checks.freshness(1005).is_ok());
+        for made_at in [989, 1006] {
+            assert!(checks.freshness(made_at).unwrap_err().is(PRESENTATION_NOT_FRESH));
+        }
+    }
 }

@@ -95,19 +95,30 @@ impl StatusReference {
 mod tests {
     use super::*;
 
+    fn entry_with(member: &str, value: Value) -> Result<Vec<StatusReference>> {
+        let mut entry = json!({
+            "type": "BitstringStatusListEntry",
+            "statusPurpose": "revocation",
+            "statusListIndex": "1",
+            "statusListCredential": "https://issuer.example/1",
+        });
+        entry[member] = value;
+        StatusReference::from_credential_status(&entry)
+    }
+
     #[test]
     fn a_bitstring_index_is_a_string_of_digits() {
-        let read = |index: Value| {
-            StatusReference::from_credential_status(&json!({
-                "type": "BitstringStatusListEntry",
-                "statusPurpose": "revocation",
-                "statusListIndex": index,
-                "statusListCredential": "https://issuer.example/1",
-            }))
-        };
+        let read = |index| entry_with("statusListIndex", index);
         assert!(matches!(read(json!("5")).unwrap()[..], [StatusReference::Bitstring { index: 5, .. }]));
         for index in [json!("+5"), json!("-5"), json!("5.0"), json!(""), json!(5)] {
             assert!(read(index).unwrap_err().is(MALFORMED));
         }
+    }
+
+    #[test]
+    fn a_bitstring_entry_has_at_least_one_bit() {
+        let read = |size: u64| entry_with("statusSize", size.into());
+        assert!(matches!(read(2).unwrap()[..], [StatusReference::Bitstring { size: 2, .. }]));
+        assert!(read(0).unwrap_err().is(MALFORMED));
     }
 }

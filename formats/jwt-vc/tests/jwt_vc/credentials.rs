@@ -55,6 +55,29 @@ fn a_registered_claim_replaces_a_member_that_says_otherwise() {
 }
 
 #[test]
+fn an_issuer_object_and_a_list_of_one_subject_keep_their_shape() {
+    let view = edited(|it| {
+        it["payload"]["vc"]["issuer"] = json!({"name": "University"});
+        it["payload"]["vc"]["credentialSubject"] = json!([{"age": 40}]);
+    })
+    .unwrap();
+    assert_eq!(view.claims()["issuer"], json!({"name": "University", "id": view.issuer()}));
+    assert_eq!(view.claims()["credentialSubject"], json!([{"age": 40, "id": view.subject()}]));
+}
+
+#[test]
+fn an_earlier_start_inside_does_not_outweigh_nbf() {
+    let from = |start: i64| {
+        edited(|it| {
+            it["payload"]["vc"]["issuanceDate"] = format_rfc3339(NOW).into();
+            it["payload"]["nbf"] = start.into();
+        })
+    };
+    assert!(from(NOW + 60).is_ok());
+    assert_refused(from(NOW + 61), CREDENTIAL_NOT_YET_VALID);
+}
+
+#[test]
 fn a_bare_credential_is_not_holder_bound() {
     let view = edited(|_| ()).unwrap();
     assert!(!view.is_holder_bound() && view.presenter().is_none());
@@ -152,6 +175,44 @@ fn what_is_not_a_credential_is_refused() {
     assert_refused(edited(|it| remove(&mut it["payload"], "iss")), MALFORMED);
     assert_refused(edited(|it| remove(&mut it["payload"], "vc")), MALFORMED);
     assert_refused(verify(&json!({})), MALFORMED);
+}
+
+#[test]
+fn a_credential_is_about_one_or_more_objects() {
+    let about = |subject| {
+        edited(|it| {
+            remove(&mut it["payload"], "sub");
+            it["payload"]["vc"]["credentialSubject"] = subject;
+        })
+    };
+    assert!(about(json!([{}, {}])).is_ok());
+    for subject in [json!([]), json!("did:web:a.example"), json!([{}, "did:web:a.example"])] {
+        assert_refused(about(subject), MALFORMED);
+    }
+}
+
+#[test]
+fn only_a_did_or_the_key_that_it_spells_names_a_holder() {
+    let holder = Party::new();
+    let holder_of = |subject: &str| {
+        let credential = Party::new().credential(&holder, |it| it["payload"]["sub"] = subject.into());
+        Held::parse(&credential).unwrap().holder_did().map(str::to_owned)
+    };
+    assert_eq!(holder_of("did:web:family.example").unwrap(), "did:web:family.example");
+    assert_eq!(holder_of(holder.name.method_url()).unwrap(), holder.did());
+    assert_eq!(holder_of("did:web:family.example#child"), None);
+    assert_eq!(holder_of("https://family.example"), None);
+}
+
+#[test]
+fn an_issuer_with_a_web_address_may_name_its_key_by_a_did() {
+    let signer = Party::new();
+    let credential = signer.credential(&signer, |it| it["payload"]["iss"] = "https://issuer.example".into());
+    let under = |party: &Party| {
+        Held::parse(&credential).unwrap().verify(&party.key.public_key().clone().into(), &Checks::at(NOW))
+    };
+    assert!(under(&signer).is_ok());
+    assert_refused(under(&Party::new()), ISSUER_SIGNATURE_INVALID);
 }
 
 #[test]

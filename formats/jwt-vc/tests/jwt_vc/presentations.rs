@@ -137,6 +137,15 @@ fn holder_iss_and_kid_must_name_one_did() {
 }
 
 #[test]
+fn a_kid_may_be_a_fragment_of_the_holders_did() {
+    let relative = edited(|it| {
+        let url = it["header"]["kid"].as_str().unwrap();
+        it["header"]["kid"] = url[url.find('#').unwrap()..].into();
+    });
+    assert!(relative.unwrap()[0].is_holder_bound());
+}
+
+#[test]
 fn a_bearer_credential_is_bound_to_nobody_and_has_no_did_fetched() {
     let holder = Party::new();
     let credentials = [Party::new().credential(&holder, |it| remove(&mut it["payload"], "sub"))];

@@ -1,10 +1,11 @@
-use attesta_base::Result;
 use attesta_base::clock::format_rfc3339;
 use attesta_base::codes::{MALFORMED, UNSUPPORTED};
+use attesta_base::{Result, b64};
 use attesta_credential::codes::{CREDENTIAL_EXPIRED, CREDENTIAL_NOT_YET_VALID, ISSUER_SIGNATURE_INVALID};
 use attesta_credential::{Checks, CredentialView, HeldCredential, IssuerIdentity, Validity};
 use attesta_crypto::Algorithm;
 use attesta_crypto::codes::{ALGORITHM_NOT_ALLOWED, KEY_INVALID};
+use attesta_did::multikey;
 use attesta_ldp_vc::codes::{JSON_LD_AMBIGUOUS, PROOF_PURPOSE_MISMATCH, SIGNER_NOT_ISSUER, TERM_UNDEFINED};
 use attesta_ldp_vc::{Builder, Contexts, DataModel, Held, Suite, issue};
 use serde_json::{Value, json};
@@ -84,6 +85,26 @@ fn of_several_proofs_the_issuers_counts_and_is_shown() {
     let own = credential["proof"].clone();
     credential["proof"] = json!([Party::new().credential(&Party::new(), |_| ())["proof"], own]);
     assert_eq!(verify(&credential).unwrap()[0].claims()["proof"], own);
+}
+
+#[test]
+fn of_the_issuers_proofs_the_assertion_counts() {
+    let (issuer, holder) = (Party::new(), Party::new());
+    let mut credential = issuer.credential(&holder, |_| ());
+    let other = issuer.credential(&holder, |it| it["proof"]["proofPurpose"] = "authentication".into());
+    let assertion = credential["proof"].clone();
+    credential["proof"] = json!([other["proof"], assertion]);
+    assert_eq!(verify(&credential).unwrap()[0].claims()["proof"], assertion);
+}
+
+#[test]
+fn a_proof_value_is_in_base58() {
+    let mut credential = Party::new().credential(&Party::new(), |_| ());
+    assert!(verify(&credential).is_ok());
+    let signature =
+        multikey::decode_multibase("it", credential["proof"]["proofValue"].as_str().unwrap()).unwrap();
+    credential["proof"]["proofValue"] = format!("u{}", b64::encode(signature)).into();
+    assert_refused(verify(&credential), MALFORMED);
 }
 
 #[test]

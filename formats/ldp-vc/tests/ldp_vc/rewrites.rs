@@ -256,6 +256,20 @@ fn a_claim_cannot_shed_the_name_that_a_known_context_gives_it() {
 }
 
 #[test]
+fn a_context_that_is_added_after_a_verification_guards_its_names_too() {
+    let (iri, contexts) = ("https://terms.example/guardian#adult", Contexts::default());
+    let added = json!({"@context": {"@vocab": TERMS, "adult": iri}});
+    let issuer = Party::new().as_issuer();
+    let builder = identity(DataModel::V2, &issuer, json!({"adult": true}), NOW).with_context(KNOWN);
+    let mut credential =
+        issue(builder, Suite::EddsaRdfc2022, &Contexts::default().with(KNOWN, added)).unwrap();
+    credential["@context"] = json!([V2, {"@vocab": TERMS, "adult": iri}]);
+    assert!(verify_with(&credential, &contexts, &Checks::at(NOW)).is_ok());
+    let contexts = contexts.with(KNOWN, json!({"@context": {"guardian_adult": iri}}));
+    assert_refused(verify_with(&credential, &contexts, &Checks::at(NOW)), JSON_LD_AMBIGUOUS);
+}
+
+#[test]
 fn a_type_cannot_shed_the_name_that_a_known_context_gives_it() {
     let iri = "https://terms.example/specimen/Passport";
     refuses_in_place_of(json!({"IdentityCredential": iri}), json!({"age": 12}), |it| {

@@ -13,13 +13,14 @@ use crate::support::*;
 #[test]
 fn an_error_status_is_refused_with_its_number_even_beside_documents() {
     let world = World::new();
-    for (error, status) in [
-        (ResponseError::General, "10"),
-        (ResponseError::CborDecoding, "11"),
-        (ResponseError::CborValidation, "12"),
+    for (error, status, meaning) in [
+        (ResponseError::General, "10", "gives no reason"),
+        (ResponseError::CborDecoding, "11", "could not decode"),
+        (ResponseError::CborValidation, "12", "structure invalid"),
     ] {
         let refusal = world.verify(&DeviceResponse::error(error).to_bytes()).unwrap_err();
         assert_eq!((refusal.code(), refusal.received()), (MDOC_RESPONSE_ERROR.id(), Some(status)));
+        assert!(refusal.message().contains(meaning), "{refusal}");
     }
     let with_status = |status| set(&world.response(), "status", encode::unsigned(status));
     world.accepts(&with_status(0));

@@ -155,6 +155,30 @@ fn nor_can_a_part_of_them() {
 }
 
 #[test]
+fn their_names_are_free_below_the_top() {
+    let status = disclosure(json!(["salt", "status", "married"]));
+    let hidden = json!({"_sd": [digest(&status)]});
+    assert_twins(
+        sd_jwt(json!({"family": hidden}), &[&status]),
+        sd_jwt(hidden, &[&status]),
+        CLAIM_NOT_DISCLOSABLE,
+    );
+}
+
+#[test]
+fn chained_array_elements_stop_at_the_depth_limit() {
+    let chain = |length| {
+        let mut disclosures = vec![disclosure(json!(["salt", 1]))];
+        for _ in 1..length {
+            disclosures.push(disclosure(json!(["salt", [{"...": digest(disclosures.last().unwrap())}]])));
+        }
+        let top = json!({"a": [{"...": digest(disclosures.last().unwrap())}]});
+        sd_jwt(top, &disclosures.iter().map(String::as_str).collect::<Vec<_>>())
+    };
+    assert_twins(chain(MAX_DEPTH - 1), chain(MAX_DEPTH), LIMIT_EXCEEDED);
+}
+
+#[test]
 fn chained_disclosures_stop_at_the_depth_limit() {
     let chain = |length| {
         let mut disclosures = vec![disclosure(json!(["salt", "a", 1]))];

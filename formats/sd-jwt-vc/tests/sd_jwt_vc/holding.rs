@@ -108,3 +108,10 @@ fn debug_output_shows_no_claims() {
         "{printed}"
     );
 }
+
+#[test]
+fn a_wallet_can_tell_which_claims_it_may_withhold() {
+    let held = Held::parse(&credential()).unwrap();
+    assert!(held.is_disclosable(&["address", "street"].into()));
+    assert!(!held.is_disclosable(&["address", "country"].into()));
+}

@@ -29,6 +29,7 @@ fn the_tilde_after_the_jwt_is_required() {
 fn only_the_compact_serialization_is_read() {
     let token = with(json!({}));
     assert_twins(token.as_str(), json!([token]), MALFORMED);
+    assert_refused(verify(json!({"token": token})), MALFORMED);
     assert_refused(verify(json!({"protected": "", "payload": "", "signature": ""})), UNSUPPORTED);
 }
 

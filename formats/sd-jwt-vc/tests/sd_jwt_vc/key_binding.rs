@@ -66,6 +66,17 @@ fn a_proof_needs_a_key_in_the_credential() {
 }
 
 #[test]
+fn a_kid_that_is_no_did_is_not_handed_on_to_be_resolved() {
+    let naming =
+        |kid| genuine(with_confirmation(json!({"kid": kid})), ISSUER.key().public_key(), &Checks::at(NOW));
+    assert_eq!(
+        naming("did:web:holder.example#1").unwrap().holder_reference().unwrap().key_id(),
+        Some("did:web:holder.example#1")
+    );
+    assert_refused(naming("https://holder.example#1"), HOLDER_BINDING_MISSING);
+}
+
+#[test]
 fn a_private_key_in_the_credential_is_refused() {
     let with = |more| with_confirmation(json!({"jwk": patched(HOLDER.public_key().to_jwk().into(), more)}));
     assert_twins(with(json!({"kid": "1", "use": "sig"})), with(json!({"d": "AA"})), KEY_INVALID);

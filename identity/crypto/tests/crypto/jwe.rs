@@ -177,3 +177,10 @@ fn nothing_is_encrypted_to_an_rsa_jwk_for_signatures() {
     encrypt("RSA-OAEP-256").unwrap();
     assert_refused(encrypt("RS256"), ALGORITHM_NOT_ALLOWED);
 }
+
+#[test]
+fn a_setting_names_an_algorithm_exactly() {
+    let read = serde_json::from_value::<ContentEncryption>;
+    assert_eq!(read(json!("A128GCM")).unwrap(), A128Gcm);
+    assert!(read(json!("a128gcm")).is_err());
+}

@@ -162,6 +162,22 @@ fn a_set_verifies_with_any_of_its_keys_and_no_other() {
 }
 
 #[test]
+fn a_set_is_empty_without_keys_and_accounts() {
+    let key = key(Es256).public_key().clone();
+    assert!(KeySet::default().is_empty());
+    assert!(!account([1; 20]).is_empty() && !KeySet::from(key.clone()).is_empty());
+    assert_eq!(KeySet::from(key.clone()).keys(), [key]);
+}
+
+#[test]
+fn only_a_set_of_one_key_says_why_that_key_does_not_fit() {
+    let (token, other) = (token(&key(Es256)), key(EdDsa).public_key().clone());
+    let refusal =
+        |count| verify(&token, &vec![other.clone(); count].into_iter().collect::<KeySet>()).unwrap_err();
+    assert_eq!((refusal(1).received(), refusal(2).received()), (Some("Ed25519"), None));
+}
+
+#[test]
 fn secp256k1_is_signed_with_the_low_s_and_verified_with_either_by_key_or_account() {
     for algorithm in [Es256k, Es256kR].repeat(8) {
         let key = key(algorithm);

@@ -3,7 +3,7 @@
 use attesta_base::{Result, b64};
 use attesta_crypto::Algorithm::*;
 use attesta_crypto::codes::{ALGORITHM_NOT_ALLOWED, KEY_INVALID};
-use attesta_crypto::{AgreementKey, Curve, PublicKey, Signer, SigningKey, Verify, jws};
+use attesta_crypto::{AgreementKey, Curve, PublicKey, Signer, SigningKey, Verify, jws, keccak_signer};
 use serde_json::{Value, json};
 
 use crate::{RSA, assert_refused, key};
@@ -81,6 +81,56 @@ fn a_compressed_point_is_the_same_key_and_infinity_is_none() {
             assert_refused(PublicKey::from_point(curve, bad), KEY_INVALID);
         }
     }
+}
+
+#[test]
+fn a_point_has_the_length_and_the_form_of_its_curve() {
+    let x25519 = |point: &[u8]| PublicKey::from_point(Curve::X25519, point);
+    x25519(&[9; 32]).unwrap();
+    for bad in [&[9; 31][..], &[2; 33], &[4; 65]] {
+        assert_refused(x25519(bad), KEY_INVALID);
+        assert_refused(PublicKey::from_own_point(Curve::X25519, bad), KEY_INVALID);
+    }
+    for key in [key(Es256), key(EdDsa)].map(|key| key.public_key().clone()) {
+        let curve = key.curve().unwrap();
+        PublicKey::from_point(curve, key.point().unwrap()).unwrap();
+        assert_refused(PublicKey::from_point(curve, &key.to_spki_der().unwrap()), KEY_INVALID);
+    }
+}
+
+#[test]
+fn the_same_bytes_on_another_curve_are_another_key() {
+    let point = key(EdDsa).public_key().point().unwrap().to_vec();
+    let on = |curve| PublicKey::from_point(curve, &point).unwrap();
+    assert_eq!(on(Curve::Ed25519), on(Curve::Ed25519));
+    assert_ne!(on(Curve::Ed25519), on(Curve::X25519));
+}
+
+#[test]
+fn only_a_secp256k1_key_has_an_ethereum_address() {
+    assert!(key(Es256k).public_key().ethereum_address().is_some());
+    assert!(key(Es256).public_key().ethereum_address().is_none());
+}
+
+#[test]
+fn rsa_keys_are_equal_only_in_both_their_numbers() {
+    let key = |byte: u8, exponent: u8| {
+        PublicKey::from_jwk(
+            &json!({"kty": "RSA", "n": b64::encode([byte; 256]), "e": b64::encode([1, 0, exponent])}),
+        )
+        .unwrap()
+    };
+    assert_eq!(key(0xff, 1), key(0xff, 1));
+    assert_ne!(key(0xff, 1), key(0xfd, 1));
+    assert_ne!(key(0xff, 1), key(0xff, 3));
+}
+
+#[test]
+fn a_keccak_signature_gives_its_signers_address_for_its_own_message_only() {
+    let key = key(Es256k);
+    let (signature, address) = (key.sign_keccak(b"a").unwrap(), key.public_key().ethereum_address().unwrap());
+    assert_eq!(keccak_signer(b"a", &signature), Some(address));
+    assert_ne!(keccak_signer(b"b", &signature), Some(address));
 }
 
 #[test]

@@ -1,9 +1,12 @@
 use attesta_admission::codes::ISSUER_UNTRUSTED;
 use attesta_admission::{Admission, Trust};
+use attesta_base::b64;
 use attesta_config::Profile;
 use attesta_credential::Format::{JwtVc, Mdoc, SdJwtVc};
 use attesta_credential::codes::ISSUER_SIGNATURE_INVALID;
-use attesta_credential::{Authority, Checks, IssuerIdentity};
+use attesta_credential::{
+    Authority, Checks, HeldCredential, IssuerClaim, IssuerIdentity, TransactionData, VerifiedCredential,
+};
 use attesta_outbound::Outbound;
 use attesta_trust::codes::*;
 use attesta_trust::{Certificate, Purpose, Subject};
@@ -70,20 +73,94 @@ async fn an_mdl_is_of_its_signers_country_and_dated_within_its_validity() {
     let abroad = Subject { country: "BE".into(), ..subject("Signer") };
     let abroad = Credential { issuer: certified_as(&root, ISSUER, &abroad, Purpose::Mdoc), ..belgian };
     refused(verifier.admit(&abroad).await, CERTIFICATE_PROFILE);
+    verifier.admit(&Credential { format: SdJwtVc, ..abroad.clone() }).await.unwrap();
     verifier.admit(&Credential { types: vec!["org.example.card"], ..abroad }).await.unwrap();
+}
+
+/// A self-signed issuer, and a folder that trusts it.
+fn pinned(params: &rcgen::CertificateParams) -> (Site, IssuerIdentity) {
+    let (site, key) = (Site::trusting(&[]), key());
+    let pair = rcgen::KeyPair::try_from(key.to_pkcs8_der().unwrap().as_slice()).unwrap();
+    let der = params.self_signed(&pair).unwrap().der().to_vec();
+    site.write("trust/pinned.cer", &der);
+    (site, IssuerIdentity::new(ISSUER, key).with_chain(vec![der]))
+}
+
+#[tokio::test]
+async fn an_extended_key_usage_that_serves_other_formats_does_not_serve_an_mdoc() {
+    let mut params = rcgen::CertificateParams::default();
+    let document_signing = vec![1, 3, 6, 1, 5, 5, 7, 3, 36];
+    params.extended_key_usages = vec![rcgen::ExtendedKeyUsagePurpose::Other(document_signing)];
+    let (site, issuer) = pinned(&params);
+    let verifier = site.verifier(json!({}));
+    verifier.admit(&Credential::new(SdJwtVc, &issuer)).await.unwrap();
+    refused(verifier.admit(&Credential::new(Mdoc, &issuer)).await, CERTIFICATE_PURPOSE);
+}
+
+#[tokio::test]
+async fn an_mdoc_needs_a_chain() {
+    let root = ca("root");
+    let Verifier { admission, trust } = Site::trusting(&[&root]).verifier(json!({}));
+    let bare = IssuerClaim::new(Mdoc, vec![MDL.into()]);
+    let with_chain = bare.clone().with_chain(certified(&root).chain().to_vec());
+    admission.issuer_keys(&with_chain, &trust, NOW).await.unwrap();
+    refused(admission.issuer_keys(&bare, &trust, NOW).await, CERTIFICATE_PROFILE);
+}
+
+/// The same issuer, with a certificate for its key.
+fn under(ca: &attesta_trust::Authority, issuer: &IssuerIdentity, purpose: Purpose) -> IssuerIdentity {
+    let certificate = ca.certify(issuer.key(), &subject("Signer"), purpose, NOW).unwrap();
+    issuer.clone().with_chain(vec![certificate.der().to_vec()])
+}
+
+#[tokio::test]
+async fn an_allowed_issuers_name_does_not_make_up_for_a_faulty_chain() {
+    let (root, did) = (ca("root"), did_issuer());
+    let verifier = Site::trusting(&[&root]).verifier(json!({"issuers": [did.id()]}));
+    let signed = |ca| Credential::new(SdJwtVc, &under(ca, &did, Purpose::Request));
+    let stranger = ca("stranger");
+    verifier.admit(&signed(&stranger)).await.unwrap();
+    refused(verifier.admit(&signed(&root)).await, CERTIFICATE_PURPOSE);
+}
+
+#[tokio::test]
+async fn under_haip_an_allowed_issuers_name_does_not_make_up_for_an_unknown_chain() {
+    let (mut site, did) = (Site::trusting(&[]), did_issuer());
+    let credential = Credential::new(SdJwtVc, &under(&ca("stranger"), &did, Purpose::Credential));
+    site.verifier(json!({"issuers": [did.id()]})).admit(&credential).await.unwrap();
+    site.profile = Profile::Haip;
+    let haip = site.verifier(json!({"issuers": [did.id()]}));
+    refused(haip.admit(&credential).await, CHAIN_UNTRUSTED);
+    haip.admit(&Credential { format: JwtVc, ..credential }).await.unwrap();
+}
+
+#[tokio::test]
+async fn the_transactions_that_the_holder_signed_are_reported() {
+    let root = ca("root");
+    let Verifier { admission, trust } = Site::trusting(&[&root]).verifier(json!({}));
+    let [first, second] = ["pay", "sign"].map(|kind| {
+        TransactionData::parse(&b64::encode(json!({"type": kind, "credential_ids": ["q"]}).to_string()))
+            .unwrap()
+    });
+    let credential = Credential::new(SdJwtVc, &certified(&root));
+    let held = admission.parser().held(None, &credential.issue()).unwrap();
+    let asked = binding().with_transaction_data(vec![first, second.clone()]);
+    for (signed, positions) in [(vec![second], vec![1]), (vec![], vec![])] {
+        let entry =
+            held.present(&[], Some(&credential.holder), &binding().with_transaction_data(signed), NOW);
+        let presentation = admission.parser().presentation(None, &entry.unwrap()).unwrap();
+        let admitted = admission.admit(presentation, &trust, &asked, &Checks::at(NOW)).await.unwrap();
+        assert_eq!(admitted[0].authorized_transactions(), positions);
+    }
 }
 
 #[tokio::test]
 async fn an_mdl_is_of_its_signers_state() {
-    let key = key();
     let mut params = rcgen::CertificateParams::default();
     params.distinguished_name.push(rcgen::DnType::CountryName, "US");
     params.distinguished_name.push(rcgen::DnType::StateOrProvinceName, "US-MD");
-    let pair = rcgen::KeyPair::try_from(key.to_pkcs8_der().unwrap().as_slice()).unwrap();
-    let der = params.self_signed(&pair).unwrap().der().to_vec();
-    let site = Site::trusting(&[]);
-    site.write("trust/pinned.cer", &der);
-    let mdl = Credential::new(Mdoc, &IssuerIdentity::new(ISSUER, key).with_chain(vec![der]));
+    let (site, issuer) = pinned(&params);
+    let mdl = Credential::new(Mdoc, &issuer);
     let (verifier, of) = (site.verifier(json!({})), |state| Credential {
         elements: vec![("issuing_jurisdiction", state)],
         ..mdl.clone()
@@ -103,6 +180,7 @@ async fn haip_demands_a_chain_without_its_root() {
     site.profile = Profile::Haip;
     let haip = site.verifier(json!({"issuers": [did.id()]}));
     haip.admit(&Credential::new(SdJwtVc, &issuer)).await.unwrap();
+    haip.admit(&Credential::new(Mdoc, &with_root)).await.unwrap();
     for credential in [with_root, did].map(|issuer| Credential::new(SdJwtVc, &issuer)) {
         lenient.admit(&credential).await.unwrap();
         refused(haip.admit(&credential).await, CERTIFICATE_PROFILE);

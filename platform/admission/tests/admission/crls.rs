@@ -104,3 +104,13 @@ async fn a_published_crl_is_fetched_if_asked_for_and_kept_for_an_hour() {
     verifier.admit_at(&credential, NOW + 3599).await.unwrap();
     refused(verifier.admit_at(&credential, NOW + 3600).await, CERTIFICATE_REVOKED);
 }
+
+#[tokio::test]
+async fn a_certificate_that_names_no_crl_passes_and_one_that_names_none_on_the_web_does_not() {
+    let root = ca("root");
+    let verifier = Site::trusting(&[&root]).verifier(json!({"fetch_crls": true}));
+    verifier.admit(&Credential::new(SdJwtVc, &certified(&root))).await.unwrap();
+    let in_a_directory = issuer_with_crl_at(&root, "ldap:///cn=root".into());
+    let refusal = verifier.admit(&Credential::new(SdJwtVc, &in_a_directory)).await.unwrap_err();
+    assert!(refusal.is(CRL_UNAVAILABLE) && refusal.message().contains("no http address"), "{refusal}");
+}

@@ -240,3 +240,58 @@ async fn a_list_serves_only_the_queries_and_types_that_it_is_meant_for() {
     );
     naming(json!("it")).admit(&diploma).await.unwrap();
 }
+
+#[tokio::test]
+async fn a_list_can_vouch_where_a_root_may_not_and_otherwise_leaves_the_roots_reason() {
+    let (publisher, listed, unlisted) = (Publisher::new().await, ca("listed"), ca("unlisted"));
+    publisher.site.write("trust/both.pem", listed.certificate().to_pem() + &unlisted.certificate().to_pem());
+    publisher.publish_lote(1, &[&[service("PID/Issuance", &listed)]]);
+    let policy = json!({"roots": [{"name": "both", "types": ["Ticket"]}], "lists": ["it"]});
+    let verifier = publisher.site.query(publisher.settings("lote"), policy);
+    verifier.admit(&pid(&listed)).await.unwrap();
+    refused(verifier.admit(&pid(&unlisted)).await, ISSUER_NOT_AUTHORIZED);
+}
+
+#[tokio::test]
+async fn a_vical_does_not_pass_for_an_etsi_list() {
+    let (publisher, listed) = (Publisher::new().await, ca("listed"));
+    let (mdl, list) =
+        (Credential::new(Mdoc, &certified(&listed)), Vouching::TrustedList(publisher.server.url("/list")));
+    let is_backed =
+        async |format| publisher.verifier(format).admit(&mdl).await.unwrap().authorities().contains(&list);
+    publisher.publish_lote(1, &[&[service("PID/Issuance", &listed)]]);
+    assert!(is_backed("lote").await);
+    publisher.server.put("/list", publisher.vical(&listed));
+    assert!(!is_backed("vical").await);
+}
+
+#[tokio::test]
+async fn a_list_needs_a_source_and_is_kept_at_least_until_its_refresh() {
+    let publisher = Publisher::new().await;
+    let with = |member: &str, value: Value| {
+        let mut settings = publisher.settings("lote");
+        settings["lists"]["it"]["keep_seconds"] = 60.into();
+        settings["lists"]["it"]["refresh_seconds"] = 60.into();
+        settings["lists"]["it"][member] = value;
+        publisher.site.load(settings)
+    };
+    with("refresh_seconds", json!(60)).unwrap();
+    for (member, value) in
+        [("refresh_seconds", json!(61)), ("refresh_seconds", json!(0)), ("url", Value::Null)]
+    {
+        let problems = with(member, value).unwrap_err();
+        assert!(problems.iter().any(|problem| problem.place().ends_with(member)), "{problems}");
+    }
+}
+
+#[tokio::test]
+async fn issuing_countries_are_not_for_a_list() {
+    let publisher = Publisher::new().await;
+    let admission = publisher.site.load(publisher.settings("lote")).unwrap();
+    let with = |countries: &[&str]| {
+        let policy = json!({"lists": [{"name": "it", "issuing_countries": countries}]});
+        admission.trust(Some(&serde_json::from_value(policy).unwrap()))
+    };
+    with(&[]).unwrap();
+    refused(with(&["BE"]), TRUST_POLICY_INVALID);
+}

@@ -3,7 +3,7 @@ use attesta_credential::Format::{JwtVc, LdpVc, SdJwtVc};
 use attesta_credential::IssuerIdentity;
 use attesta_credential::codes::ISSUER_SIGNATURE_INVALID;
 use attesta_crypto::SigningKey;
-use attesta_did::codes::{DID_DOCUMENT_INVALID, DID_KEY_NOT_AUTHORIZED};
+use attesta_did::codes::{DID_DOCUMENT_INVALID, DID_KEY_NOT_AUTHORIZED, DID_KEY_NOT_FOUND};
 use attesta_trust::Purpose;
 use serde_json::{Value, json};
 
@@ -94,6 +94,41 @@ async fn a_new_key_works_at_once_and_unknown_ones_cannot_cause_a_flood() {
     verifier.admit_at(&Credential::new(SdJwtVc, &old), NOW + 299).await.unwrap();
     assert_eq!(server.requests(), 2);
     refused(verifier.admit_at(&Credential::new(SdJwtVc, &old), NOW + 300).await, KEY_UNAVAILABLE);
+}
+
+#[tokio::test]
+async fn a_did_is_fetched_again_for_a_key_that_it_lacks_but_not_for_one_that_it_bars() {
+    let server = Server::start().await;
+    let (did, key) = (server.did("issuer"), key());
+    let credential =
+        Credential::new(JwtVc, &IssuerIdentity::new(&did, key.clone()).with_key_id(format!("{did}#1")));
+    let good = did_document(&did, &key, "assertionMethod");
+    let after = async |earlier: String, code| {
+        let verifier = Site::trusting(&[]).verifier(json!({"issuers": [did]}));
+        server.put("/issuer/did.json", earlier);
+        refused(verifier.admit(&credential).await, code);
+        server.put("/issuer/did.json", good.clone());
+        verifier.admit_at(&credential, NOW + 10).await
+    };
+    after(good.replace("#1", "#0"), DID_KEY_NOT_FOUND).await.unwrap();
+    let barring = did_document(&did, &key, "authentication");
+    refused(after(barring, DID_KEY_NOT_AUTHORIZED).await, DID_KEY_NOT_AUTHORIZED);
+}
+
+#[tokio::test]
+async fn an_issuers_keys_are_bounded() {
+    let server = Server::start().await;
+    let issuer = IssuerIdentity::new(server.url("/tenant"), key());
+    let with = async |count| {
+        server.put(METADATA, json!({"issuer": issuer.id(), "jwks": jwks(&vec![&issuer; count])}).to_string());
+        Site::trusting(&[])
+            .verifier(json!({"issuers": [issuer.id()]}))
+            .admit(&Credential::new(SdJwtVc, &issuer))
+            .await
+    };
+    with(100).await.unwrap();
+    let refusal = with(101).await.unwrap_err();
+    assert!(refusal.is(KEY_UNAVAILABLE) && refusal.message().contains("limit of 100 keys"), "{refusal}");
 }
 
 #[tokio::test]

@@ -1,6 +1,7 @@
 use attesta_admission::TrustPolicy;
 use attesta_admission::codes::*;
 use attesta_credential::Format::{JwtVc, Mdoc, SdJwtVc};
+use attesta_credential::IssuerClaim;
 use attesta_crypto::codes::ALGORITHM_NOT_ALLOWED;
 use attesta_trust::Purpose;
 use attesta_trust::codes::CHAIN_UNTRUSTED;
@@ -52,6 +53,19 @@ async fn an_allowed_type_carries_no_other_along() {
 }
 
 #[tokio::test]
+async fn only_a_w3c_credential_has_its_base_type_for_free() {
+    let did = did_issuer();
+    let Verifier { admission, trust } =
+        Site::trusting(&[]).query(json!({}), json!({"issuers": [{"name": did.id(), "types": ["Diploma"]}]}));
+    let keys = async |format| {
+        let claim = IssuerClaim::new(format, vec!["Diploma".into(), "VerifiableCredential".into()]);
+        admission.issuer_keys(&claim.with_issuer(Some(did.id().into())), &trust, NOW).await
+    };
+    keys(JwtVc).await.unwrap();
+    refused(keys(SdJwtVc).await, ISSUER_NOT_AUTHORIZED);
+}
+
+#[tokio::test]
 async fn issuers_under_a_root_are_told_apart_by_what_their_certificates_say() {
     let root = ca("root");
     let site = Site::trusting(&[&root]);
@@ -83,12 +97,15 @@ fn a_policy_that_cannot_work_is_refused_when_it_is_loaded() {
     let admission = Site::trusting(&[&ca("roads")]).load(json!({"algorithms": ["ES256"]})).unwrap();
     let compile = |policy: Value| admission.trust(Some(&serde_json::from_value(policy).unwrap()));
     compile(json!({"roots": ["roads"]})).unwrap();
+    compile(json!({"issuers": [ISSUER]})).unwrap();
     assert!(compile(json!({"roots": ["road.pem"]})).unwrap_err().message().contains("did you mean `roads`"));
     for policy in [
         json!({"status": "ignore"}),
         json!({"roots": ["../keys/ca"]}),
         json!({"lists": ["absent"]}),
         json!({"issuers": ["http://issuer.example"]}),
+        json!({"issuers": ["https://issuer.example?tenant=1"]}),
+        json!({"issuers": ["https://issuer.example#tenant"]}),
         json!({"issuers": ["did:key:z"]}),
         json!({"issuers": [{"name": ISSUER, "issuers": []}]}),
         json!({"inherit": true, "algorithms": ["ES384"]}),

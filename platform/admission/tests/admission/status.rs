@@ -1,3 +1,4 @@
+use attesta_admission::StatusPolicy;
 use attesta_admission::codes::*;
 use attesta_base::codes::LIMIT_EXCEEDED;
 use attesta_config::Profile;
@@ -307,4 +308,48 @@ async fn haip_demands_a_chain_without_its_root_of_the_list_too() {
     refused(with_chain(Vec::new()).await, STATUS_SIGNER_UNTRUSTED);
     let root = scene.root.certificate().der().to_vec();
     refused(with_chain([issuer.chain(), &[root]].concat()).await, STATUS_SIGNER_UNTRUSTED);
+}
+
+#[tokio::test]
+async fn haip_asks_no_chain_of_an_mdocs_list() {
+    let mut scene = Scene::new(Mdoc).await;
+    scene.site.profile = Profile::Haip;
+    let (verifier, bare) =
+        (scene.verifier(json!({})), scene.credential.issuer.clone().with_chain(Vec::new()));
+    scene.publish_as(&bare, VALID, 1);
+    verifier.admit(&scene.credential).await.unwrap();
+    scene.publish_as(&bare, REVOKED, 1);
+    refused(verifier.admit(&scene.credential).await, CREDENTIAL_REVOKED);
+}
+
+#[tokio::test]
+async fn haip_demands_a_chain_of_an_allowed_issuers_token_list() {
+    let mut scene = Scene::new(SdJwtVc).await;
+    scene.credential.issuer = did_issuer();
+    scene.publish(VALID, 1);
+    let credential = Credential { format: JwtVc, ..scene.credential.clone() };
+    scene.verifier(json!({})).admit(&credential).await.unwrap();
+    scene.site.profile = Profile::Haip;
+    refused(scene.verifier(json!({})).admit(&credential).await, STATUS_SIGNER_UNTRUSTED);
+}
+
+#[tokio::test]
+async fn an_entry_that_only_informs_is_not_fetched_and_is_no_status() {
+    let scene = Scene::new(JwtVc).await;
+    let with = |purpose: &str| {
+        let (uri, purpose) = (scene.server.url("/list"), purpose.into());
+        let status = vec![StatusReference::Bitstring { uri, index: INDEX, purpose, size: 1 }];
+        Credential { status, ..scene.credential.clone() }
+    };
+    let mut verifier = scene.verifier(json!({}));
+    refused(verifier.admit(&with("other")).await, STATUS_UNAVAILABLE);
+    let informing = ["refresh", "message"].map(with);
+    for credential in &informing {
+        verifier.admit(credential).await.unwrap();
+    }
+    verifier.trust = verifier.trust.with_status(StatusPolicy::Require);
+    for credential in &informing {
+        refused(verifier.admit(credential).await, STATUS_MISSING);
+    }
+    assert_eq!(scene.server.requests(), 0);
 }

@@ -1,10 +1,12 @@
 //! The specification's examples, and the rules that the verifier's and the holder's tests do not reach.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod id_tokens;
 mod links;
 mod metadata;
 mod multi_signed;
 mod requests;
+mod responses;
 mod vectors;
 
 use std::fmt::Debug;
