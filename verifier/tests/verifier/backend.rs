@@ -66,6 +66,28 @@ async fn a_deleted_request_stays_dead_when_its_correlation_id_is_used_again() {
 }
 
 #[tokio::test]
+async fn a_long_poll_is_not_given_the_next_request_under_its_correlation_id() {
+    let fixture = Fixture::new();
+    for (replaced, status) in [(false, 200), (true, 404)] {
+        let fields = json!({"correlation_id": format!("order-{status}")});
+        let mut exchange = fixture.exchange(fields.clone()).await;
+        let target = format!("{}?wait=30", exchange.created["status_uri"].as_str().unwrap());
+        let mut poll = std::pin::pin!(fixture.backend("GET", &target, ""));
+        tokio::select! {
+            biased;
+            _ = &mut poll => panic!("it did not wait"),
+            () = std::future::ready(()) => {}
+        }
+        if replaced {
+            fixture.backend("DELETE", &format!("{REQUESTS}/order-{status}"), "").await.expect(204);
+            exchange = fixture.exchange(fields).await;
+        }
+        exchange.verified(exchange.answer(&exchange.present()).await).await;
+        poll.await.expect(status);
+    }
+}
+
+#[tokio::test]
 async fn a_bad_field_is_named_and_nothing_is_created() {
     let fixture = Fixture::new();
     let cases = [

@@ -208,7 +208,7 @@ async fn annex_b_asks_with_a_derived_definition_and_gives_the_same_result() {
                 uri,
             ),
         });
-        let members = json!({"vp_token": licence, "state": exchange.text("state")});
+        let members = json!({"vp_token": licence, "presentation_submission": {"id": "a"}, "state": exchange.text("state")});
         let token = exchange.encrypt(
             &members,
             json!({"apu": b64::encode("wallet-nonce")}),
@@ -218,8 +218,8 @@ async fn annex_b_asks_with_a_derived_definition_and_gives_the_same_result() {
         if own_handover {
             assert_eq!(exchange.verified(reply).await["id"], "mdl");
             assert_eq!(
-                exchange.status().await["verified_data"]["authorization_response"]["vp_token"],
-                json!({"mdl": [licence]})
+                exchange.status().await["verified_data"]["authorization_response"],
+                json!({"vp_token": {"mdl": [licence]}})
             );
         } else {
             exchange.refused(reply, "holder_signature_invalid").await;

@@ -150,3 +150,17 @@ async fn a_portrait_of_two_megabytes_passes_encrypted() {
     let reply = exchange.answer(&exchange.present_with(&credential, json!({}))).await;
     assert!(exchange.verified(reply).await["claims"]["portrait"] == portrait);
 }
+
+#[tokio::test]
+async fn a_submission_that_dcql_does_not_check_is_not_passed_on() {
+    let fixture = Fixture::new();
+    let exchange = fixture.exchange(json!({})).await;
+    let token = json!({"age": [exchange.present()]});
+    exchange
+        .verified(exchange.respond(json!({"vp_token": token, "presentation_submission": {"id": "a"}})).await)
+        .await;
+    assert_eq!(
+        exchange.status().await["verified_data"]["authorization_response"],
+        json!({"vp_token": token})
+    );
+}
