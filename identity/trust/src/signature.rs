@@ -69,3 +69,15 @@ fn fixed_width(der: &[u8]) -> Option<Vec<u8>> {
     }
     Some(signature)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_signatures_numbers_are_positive_and_padded() {
+        let with_r = |r: u8| fixed_width(&[0x30, 7, 2, 1, r, 2, 2, 0, 0x81]);
+        assert_eq!(with_r(1).unwrap(), [&[0; 31][..], &[1], &[0; 31], &[0x81]].concat());
+        assert_eq!(with_r(0x81), None);
+    }
+}

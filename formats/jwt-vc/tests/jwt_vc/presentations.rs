@@ -1,7 +1,10 @@
 use attesta_base::codes::{LIMIT_EXCEEDED, MALFORMED, UNSUPPORTED};
 use attesta_base::{Result, b64};
 use attesta_credential::codes::*;
-use attesta_credential::{CredentialView, HeldCredential, TransactionData};
+use attesta_credential::{
+    Checks, CredentialView, HeldCredential, IssuerVerified, TransactionData, UnverifiedPresentation,
+    VerifiedCredential,
+};
 use attesta_crypto::Algorithm;
 use attesta_crypto::codes::{KEY_INVALID, TOKEN_TYPE_MISMATCH};
 use attesta_jwt_vc::codes::PRESENTER_NOT_SUBJECT;
@@ -18,6 +21,10 @@ fn edited(edit: impl FnOnce(&mut Value)) -> Result<Vec<CredentialView>> {
 
 fn with_claim(name: &str, value: impl Into<Value>) -> Result<Vec<CredentialView>> {
     edited(|it| it["payload"][name] = value.into())
+}
+
+fn transaction() -> TransactionData {
+    TransactionData::parse(&b64::encode(r#"{"type":"pay","credential_ids":["a"]}"#)).unwrap()
 }
 
 #[test]
@@ -158,6 +165,23 @@ fn a_bearer_credential_is_bound_to_nobody_and_has_no_did_fetched() {
 }
 
 #[test]
+fn a_did_that_the_issuer_names_is_looked_up_and_authorizes_no_transaction() {
+    const DID: &str = "did:web:holder.example";
+    let (issuer, holder, checks) = (Party::new(), Party::new(), Checks::at(NOW));
+    let credential = issuer.credential(&holder, |it| it["payload"]["sub"] = DID.into());
+    let entry = holder.presentation(&[credential], |it| {
+        it["payload"]["iss"] = DID.into();
+        remove(&mut it["header"], "kid");
+    });
+    let keys = |party: &Party| party.key.public_key().clone().into();
+    let genuine = Presentation::parse(&entry).unwrap().verify_issuers(&[keys(&issuer)], &checks).unwrap();
+    assert_eq!(genuine.holder_reference().unwrap().did(), DID);
+    let asked = binding().with_transaction_data(vec![transaction()]);
+    let verified = genuine.verify_holder(Some(&keys(&holder)), &asked, &checks).unwrap();
+    assert!(verified[0].view().is_holder_bound() && verified[0].authorized_transactions().is_empty());
+}
+
+#[test]
 fn what_is_not_a_presentation_is_refused() {
     for (member, value) in [
         ("type", json!(["Other"])),
@@ -186,10 +210,8 @@ fn a_wallet_makes_no_presentation_that_would_fail() {
     let held = Held::parse(&credential).unwrap();
     assert_eq!(held.present(&[], None, &binding(), NOW).unwrap(), credential);
     assert_refused(held.present(&[], Some(&Party::new().key), &binding(), NOW), KEY_INVALID);
-    let transaction =
-        TransactionData::parse(&b64::encode(r#"{"type":"pay","credential_ids":["a"]}"#)).unwrap();
     assert_refused(
-        held.present(&[], Some(&holder.key), &binding().with_transaction_data(vec![transaction]), NOW),
+        held.present(&[], Some(&holder.key), &binding().with_transaction_data(vec![transaction()]), NOW),
         UNSUPPORTED,
     );
 }

@@ -36,6 +36,13 @@ fn read_key(bytes: &[u8]) -> Result<PublicKey> {
     PublicKey::from_cose_key(&cbor::parse("the key", bytes).unwrap())
 }
 
+/// The key as read from a COSE_Key with this `alg`.
+fn confined(key: &PublicKey, alg: i64) -> PublicKey {
+    let mut bytes = [key.to_cose_key(), encode::integer(3), encode::integer(alg)].concat();
+    bytes[0] += 1;
+    read_key(&bytes).unwrap()
+}
+
 #[test]
 fn a_status_list_of_the_ietf_draft_verifies() {
     let Some(vectors) = Vectors::open("token-status-list") else { return };
@@ -72,6 +79,31 @@ fn a_carried_payload_never_replaces_the_callers() {
     carried.verify_detached(b"a", public, AlgorithmSet::ALL).unwrap();
     assert_refused(carried.verify_detached(b"b", public, AlgorithmSet::ALL), SIGNATURE_INVALID);
     assert_refused(detached.verify(public, AlgorithmSet::ALL), MALFORMED);
+}
+
+#[test]
+fn a_good_signature_does_not_excuse_another_carried_payload() {
+    let key = key(Algorithm::Es256);
+    let mut bytes = Template::new(&key).sign(b"payload").unwrap();
+    let verify =
+        |bytes: &[u8]| Sign1::parse(bytes)?.verify_detached(b"payload", key.public_key(), AlgorithmSet::ALL);
+    verify(&bytes).unwrap();
+    let start = bytes.windows(7).position(|window| window == b"payload").unwrap();
+    bytes[start] = b'P';
+    assert_eq!(Sign1::parse(&bytes).unwrap().dangerous_payload().unwrap(), b"Payload");
+    assert_refused(verify(&bytes), SIGNATURE_INVALID);
+}
+
+#[test]
+fn a_message_verifies_with_any_key_of_a_set_and_no_other() {
+    let [signer, other] = [Algorithm::Es256; 2].map(key);
+    let message = Sign1::parse(&Template::new(&signer).sign(b"a").unwrap()).unwrap();
+    let under = |keys: &[&SigningKey]| {
+        message.verify_any(&keys.iter().map(|key| key.public_key().clone()).collect(), AlgorithmSet::ALL)
+    };
+    assert_eq!(under(&[&other, &signer]).unwrap(), b"a");
+    assert_refused(under(&[&other]), SIGNATURE_INVALID);
+    assert_refused(under(&[]), SIGNATURE_INVALID);
 }
 
 #[test]
@@ -140,6 +172,8 @@ fn brainpool_goes_by_es256_or_esb256_but_not_by_esp256() {
     }
     assert_refused(under(-9).verify(&public, AlgorithmSet::ALL), SIGNATURE_INVALID);
     assert_eq!(read_key(&public.to_cose_key()).unwrap(), public);
+    under(-7).verify(&confined(&public, -7), AlgorithmSet::ALL).unwrap();
+    assert_refused(under(-7).verify(&confined(&public, -35), AlgorithmSet::ALL), ALGORITHM_NOT_ALLOWED);
 }
 
 #[test]
@@ -198,11 +232,7 @@ fn a_cose_key_is_public_whole_and_on_its_curve() {
 fn a_cose_keys_alg_confines_it() {
     const ECDH_ES_HKDF_256: i64 = -25;
     let (signer, ours) = (key(Algorithm::Es256), AgreementKey::generate(Curve::P256).unwrap());
-    let naming = |id| {
-        let mut bytes = [signer.public_key().to_cose_key(), encode::integer(3), encode::integer(id)].concat();
-        bytes[0] += 1;
-        read_key(&bytes).unwrap()
-    };
+    let naming = |id| confined(signer.public_key(), id);
     let message = Sign1::parse(&Template::new(&signer).sign(b"a").unwrap()).unwrap();
     message.verify(&naming(-7), AlgorithmSet::ALL).unwrap();
     for other in [-35, ECDH_ES_HKDF_256] {
