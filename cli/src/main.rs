@@ -9,6 +9,7 @@ mod init;
 mod inspect;
 mod keys;
 mod remote;
+mod runtime;
 mod service;
 mod store;
 mod tenants;
@@ -58,9 +59,19 @@ enum Command {
 /// How a subcommand ends. Each line of an error is printed as an error, and the exit status is 1.
 type Outcome = Result<(), Box<dyn std::error::Error>>;
 
-#[tokio::main]
-async fn main() -> ExitCode {
-    let outcome = match Command::parse() {
+fn main() -> ExitCode {
+    let command = Command::parse();
+    let outcome = runtime::start().and_then(|runtime| runtime.block_on(run(command)));
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    error.to_string().lines().for_each(|line| eprintln!("error: {line}"));
+    if let Some(hint) = error.downcast_ref().and_then(attesta_base::Refusal::hint) {
+        eprintln!("hint: {hint}");
+    }
+    ExitCode::FAILURE
+}
+
+async fn run(command: Command) -> Outcome {
+    match command {
         Command::Demo(arguments) => demo::run(arguments).await,
         Command::Init(arguments) => init::run(arguments),
         Command::Verifier(arguments) => service::run(service::Kind::Verifier, arguments).await,
@@ -73,11 +84,5 @@ async fn main() -> ExitCode {
         Command::Did(command) => did::run(*command).await,
         Command::Wallet(arguments) => wallet::run(arguments).await,
         Command::Inspect(arguments) => inspect::run(*arguments).await,
-    };
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
-    error.to_string().lines().for_each(|line| eprintln!("error: {line}"));
-    if let Some(hint) = error.downcast_ref().and_then(attesta_base::Refusal::hint) {
-        eprintln!("hint: {hint}");
     }
-    ExitCode::FAILURE
 }
