@@ -1,5 +1,7 @@
 //! What all rows share: a folder, its issuer, and the two kinds of measurement.
 
+use std::time::Duration;
+
 use attesta_crypto::KeySet;
 use attesta_tests::Deployment;
 use attesta_trust::Certificate;
@@ -54,12 +56,16 @@ impl Bench {
         verifier.process.measure(holders, self.concurrency, flow).await
     }
 
-    /// The machine's speed drifts, so the row's floor is the mean of one just before and one just after.
+    /// A virtual core's speed changes from second to second, and each core's by itself. So the floor is
+    /// measured between the row's slices, on the server's core.
     pub async fn present_against_floor(&mut self, work: &str, verifier: Server, kind: &Kind, limit: f64) {
-        let holders = self.holders(kind, self.flows).await;
-        let before = floor::measure();
-        let figures = self.present(&verifier, kind, &holders).await;
-        self.report.presentation(work, &figures, (before + floor::measure()) / 2, limit);
+        let (holders, signer) = (self.holders(kind, self.flows).await, self.key("verifier"));
+        let flow = async |holder: &Holder| presentation::flow(&verifier, kind, &signer, holder).await;
+        let mut floors = Vec::new();
+        let pause = || floors.push(floor::measure_on(verifier.process.core()));
+        let figures = verifier.process.measure_with_pauses(&holders, self.concurrency, flow, pause).await;
+        let floor = floors.iter().sum::<Duration>() / floors.len() as u32;
+        self.report.presentation(work, &figures, floor, limit);
     }
 
     pub async fn issue(&self, issuer: &Server, flows: usize) -> Figures {
