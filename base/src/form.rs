@@ -27,6 +27,15 @@ pub fn parse(encoded: &[u8], repeatable: &[&str]) -> Result<Vec<(String, String)
     Ok(pairs)
 }
 
+/// What goes between a URL and a further parameter of its query.
+pub fn separator(url: &str) -> &'static str {
+    match url.contains('?') {
+        false => "?",
+        true if url.ends_with(['?', '&']) => "",
+        true => "&",
+    }
+}
+
 /// An encrypted response is one long pair with nothing escaped, and decoding it byte by byte is slow.
 fn plain_pair(encoded: &[u8]) -> Option<(&str, &str)> {
     // Without an early exit, the compiler can look at many bytes at once.
@@ -43,6 +52,11 @@ mod tests {
     fn only_a_repeatable_parameter_may_repeat() {
         assert_eq!(parse(b"a=1&a=2", &["a"]).unwrap().len(), 2);
         assert!(parse(b"a=1&%61=2", &["b"]).unwrap_err().is(MALFORMED));
+    }
+
+    #[test]
+    fn a_parameter_follows_exactly_one_separator() {
+        assert_eq!(["a://", "a://?", "a://?b=c", "a://?b=c&"].map(separator), ["?", "", "&", ""]);
     }
 
     #[test]

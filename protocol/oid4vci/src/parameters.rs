@@ -66,11 +66,6 @@ impl Parameters {
 
     /// The URL with these parameters added to its query.
     pub fn append_to(&self, url: &str) -> String {
-        let separator = match url.find('?') {
-            None => "?",
-            Some(_) if url.ends_with(['?', '&']) => "",
-            Some(_) => "&",
-        };
-        format!("{url}{separator}{}", self.encode())
+        [url, form::separator(url), &self.encode()].concat()
     }
 }

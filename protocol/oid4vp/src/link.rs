@@ -1,7 +1,7 @@
 //! The link in a QR code, which leads a wallet to the request.
 
-use attesta_base::Result;
 use attesta_base::json::{Members, Object};
+use attesta_base::{Result, form};
 use serde::Deserialize;
 
 use crate::codes::AUTHORIZATION_REQUEST_INVALID;
@@ -90,10 +90,6 @@ impl Link {
 fn start(base: &str) -> String {
     let mut link = String::with_capacity(base.len() + USUAL_QUERY_BYTES);
     link.push_str(base);
-    link.push_str(match base.contains('?') {
-        false => "?",
-        true if base.ends_with(['?', '&']) => "",
-        true => "&",
-    });
+    link.push_str(form::separator(base));
     link
 }

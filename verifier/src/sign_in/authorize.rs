@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use attesta_base::{Refusal, Result};
+use attesta_base::{Refusal, Result, form};
 use attesta_oid4vci::pkce;
 use attesta_web::{FormBody, OAuthError, Parameters, page};
 use axum::extract::State;
@@ -107,8 +107,7 @@ impl Service {
         query
             .extend_pairs(state.map(|state| ("state", state)))
             .append_pair("iss", self.platform.public_url.as_str());
-        let separator = if redirect_uri.contains('?') { '&' } else { '?' };
-        Redirect::to(&format!("{redirect_uri}{separator}{}", query.finish())).into_response()
+        Redirect::to(&[redirect_uri, form::separator(redirect_uri), &query.finish()].concat()).into_response()
     }
 }
 
