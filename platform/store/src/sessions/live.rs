@@ -50,11 +50,13 @@ impl<T: Live> LiveSessions<T> {
         expires_at: i64,
         job: Option<Job>,
     ) -> Result<Option<Revision>> {
-        let content = match self.0.backend().is_in_process() {
-            true => Content::Live(value.clone(), value.bytes_in_memory()),
-            false => Content::Encoded(value::encode(&**value)?.into()),
+        let content = if self.0.backend().is_in_process() {
+            let bytes = value.bytes_in_memory();
+            value::require_size(bytes)?;
+            Content::Live(value.clone(), bytes)
+        } else {
+            Content::Encoded(value::encode(&**value)?.into())
         };
-        value::require_size(content.len())?;
         self.0.write(self.0.place_of(key.0), expected, content, expires_at, job).await
     }
 

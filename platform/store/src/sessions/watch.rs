@@ -34,7 +34,7 @@ impl Watch {
     /// Ends once the session may have been written or removed since the watch began or this last
     /// ended: read it again to know. Expiry wakes nobody. Cancelling it loses no change.
     pub async fn changed(&mut self) {
-        if matches!(self.stores.0.shared.sessions.engine, Engine::Memory(_)) {
+        if self.stores.0.shared.sessions.is_in_process() {
             let _ = self.changes.changed().await;
         } else if timeout_at(self.renew_at, self.changes.changed()).await.is_err() {
             // The read that follows reports an outage.
