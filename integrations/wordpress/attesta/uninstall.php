@@ -28,13 +28,13 @@ function uninstall_site(): void {
 	}
 
 	$links = $wpdb->esc_like( $wpdb->get_blog_prefix() . 'attesta_link_' ) . '%';
-	foreach ( $wpdb->get_col( $wpdb->prepare( "SELECT meta_key FROM {$wpdb->usermeta} WHERE meta_key LIKE %s", $links ) ) as $key ) {
+	foreach ( (array) $wpdb->get_col( $wpdb->prepare( "SELECT meta_key FROM {$wpdb->usermeta} WHERE meta_key LIKE %s", $links ) ) as $key ) {
 		delete_metadata( 'user', 0, $key, '', true );
 	}
 }
 
 if ( is_multisite() ) {
-	foreach ( get_sites( array( 'number' => 0 ) ) as $attesta_site ) {
+	foreach ( (array) get_sites( array( 'number' => 0 ) ) as $attesta_site ) {
 		switch_to_blog( (int) $attesta_site->blog_id );
 		uninstall_site();
 		restore_current_blog();

@@ -37,7 +37,7 @@ final class Access_Token {
 		}
 		$lifetime = is_numeric( $answer['expires_in'] ?? null ) ? (int) $answer['expires_in'] : self::DEFAULT_LIFETIME_SECONDS;
 		if ( $lifetime > self::MARGIN_SECONDS ) {
-			set_transient( self::TRANSIENT, array( 'token' => $token ), min( DAY_IN_SECONDS, $lifetime - self::MARGIN_SECONDS ) );
+			set_transient( self::TRANSIENT, array( 'token' => $token ), min( (int) DAY_IN_SECONDS, $lifetime - self::MARGIN_SECONDS ) );
 		}
 		return $token;
 	}

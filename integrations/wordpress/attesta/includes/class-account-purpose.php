@@ -44,16 +44,16 @@ abstract class Account_Purpose extends Presentation_Purpose {
 		sort( $paths );
 		$found = array();
 		foreach ( Credential::all_in( $status ) as $credential ) {
-			$values = array_map( $credential->claim( ... ), $paths );
+			$values = array_filter( array_map( $credential->claim( ... ), $paths ), is_string( ... ) );
 			// Anyone who has seen a credential without holder binding can present it.
-			if ( ! in_array( null, $values, true ) && ! $credential->known_as_bearer ) {
+			if ( count( $values ) === count( $paths ) && ! $credential->known_as_bearer ) {
 				$found[ Keys::fingerprint( self::issuer( $credential ), $credential->type, ...$paths, ...$values ) ] = $credential;
 			}
 		}
 		if ( 1 !== count( $found ) ) {
 			throw new Failure( __( 'This credential cannot be used to log in here.', 'attesta' ) );
 		}
-		return array( (string) key( $found ), current( $found ) );
+		return array( (string) key( $found ), array_values( $found )[0] );
 	}
 
 	/**

@@ -45,7 +45,7 @@ final class Assets {
 		}
 		wp_enqueue_script( self::CARD );
 		// Not an attribute of the card: any author can write markup that looks like one, and the script trusts the answers.
-		wp_add_inline_script( self::CARD, 'var attestaEndpoint = ' . wp_json_encode( admin_url( 'admin-ajax.php', 'relative' ) ) . ';', 'before' );
+		wp_add_inline_script( self::CARD, 'var attestaEndpoint = ' . (string) wp_json_encode( admin_url( 'admin-ajax.php', 'relative' ) ) . ';', 'before' );
 		wp_localize_script(
 			self::CARD,
 			'attestaWords',

@@ -72,9 +72,10 @@ final class Browser {
 	/**
 	 * Values are compared or validated where they are used: sanitizing them here would corrupt URLs and codes.
 	 *
-	 * @param array<string, mixed> $source A superglobal.
+	 * @param array<mixed> $source A superglobal.
 	 */
 	private static function text( array $source, string $name ): string {
-		return is_string( $source[ $name ] ?? null ) ? wp_unslash( $source[ $name ] ) : '';
+		$value = wp_unslash( $source[ $name ] ?? '' );
+		return is_string( $value ) ? $value : '';
 	}
 }

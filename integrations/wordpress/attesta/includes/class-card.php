@@ -22,7 +22,7 @@ final class Card {
 	/**
 	 * A text attribute of a block or shortcode.
 	 *
-	 * @param array<string, mixed> $attributes As an author wrote them.
+	 * @param array<mixed> $attributes As an author wrote them.
 	 */
 	public static function attribute( array $attributes, string $name, string $fallback = '' ): string {
 		$value = $attributes[ $name ] ?? '';

@@ -82,8 +82,8 @@ final class Claim_Source {
 			'flag'   => filter_var( $stored, FILTER_VALIDATE_BOOL, FILTER_NULL_ON_FAILURE ),
 			'number' => is_numeric( $stored ) ? $stored + 0 : null,
 			'meta'   => (string) $stored,
-			// WordPress stores names with HTML entities.
-			'field'  => 'registered' === $this->value ? substr( $stored, 0, 10 ) : wp_specialchars_decode( (string) $stored, ENT_QUOTES ),
+			// A field. WordPress stores names with HTML entities.
+			default  => 'registered' === $this->value ? substr( (string) $stored, 0, 10 ) : wp_specialchars_decode( (string) $stored, ENT_QUOTES ),
 		};
 	}
 }

@@ -18,7 +18,7 @@ final class Connection_Test {
 	public static function run(): array {
 		Access_Token::forget();
 		$results = array();
-		$queries = array_unique( array_filter( array( ...array_column( Gate_Rule::all(), 'query' ), Settings::get( 'sign_in_query' ) ), 'strlen' ) );
+		$queries = array_unique( array_diff( array( ...array_column( Gate_Rule::all(), 'query' ), Settings::get( 'sign_in_query' ) ), array( '' ) ) );
 		foreach ( $queries as $query ) {
 			/* translators: %s: the id of a query. */
 			$name      = sprintf( __( 'Query %s', 'attesta' ), $query );

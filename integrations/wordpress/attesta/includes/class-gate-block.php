@@ -56,7 +56,7 @@ final class Gate_Block {
 		header( 'Cache-Control: no-store, private' );
 	}
 
-	/** @param array<string, mixed> $attributes The block's. */
+	/** @param array<mixed> $attributes The block's. */
 	public static function render_block( array $attributes, string $content, \WP_Block $block ): string {
 		return self::render( $attributes, serialize_blocks( $block->parsed_block['innerBlocks'] ?? array() ), 'do_blocks' );
 	}
@@ -66,7 +66,7 @@ final class Gate_Block {
 		return self::render( (array) $attributes, (string) $content, 'do_shortcode' );
 	}
 
-	/** @param array<string, mixed> $attributes A gate's. */
+	/** @param array<mixed> $attributes A gate's. */
 	public static function is_open( array $attributes ): bool {
 		return self::$revealing && true === ( Gate_Rule::all()[ Card::attribute( $attributes, 'query' ) ] ?? null )?->has_pass();
 	}
@@ -74,7 +74,7 @@ final class Gate_Block {
 	/**
 	 * The name by which the script finds a gate in both versions of the page. It is keyed, so it confirms no guess.
 	 *
-	 * @param array<string, mixed> $attributes The gate's.
+	 * @param array<mixed> $attributes The gate's.
 	 */
 	public static function reference( array $attributes, string $inside ): string {
 		return substr( Keys::sign( 'gate', Card::attribute( $attributes, 'query' ), $inside ), 0, 20 );
@@ -88,7 +88,7 @@ final class Gate_Block {
 	/**
 	 * Gated_Text has already emptied a gate in a post, and named it. One in a template or pattern arrives whole.
 	 *
-	 * @param array<string, mixed>     $attributes The gate's.
+	 * @param array<mixed>             $attributes The gate's.
 	 * @param callable(string): string $expand     Renders the inside.
 	 */
 	private static function render( array $attributes, string $inside, callable $expand ): string {

@@ -30,8 +30,9 @@ final class Gate_Rule {
 			$words      = (array) preg_split( '/\s+/', $line );
 			$query      = (string) array_shift( $words );
 			$conditions = array();
+			$parts      = array();
 			foreach ( $words as $word ) {
-				if ( 1 === preg_match( '/^([^=]+)=(.+)$/', $word, $parts ) ) {
+				if ( 1 === preg_match( '/^([^=]+)=(.+)$/', (string) $word, $parts ) ) {
 					$conditions[ $parts[1] ] = $parts[2];
 				}
 			}
@@ -58,7 +59,7 @@ final class Gate_Rule {
 
 	/** Gives this browser a pass: a cookie with its expiry and a signature, and nothing about the visitor. */
 	public function grant_pass(): void {
-		$expires = time() + (int) Settings::get( 'pass_hours' ) * HOUR_IN_SECONDS;
+		$expires = time() + (int) Settings::get( 'pass_hours' ) * (int) HOUR_IN_SECONDS;
 		Browser::set_cookie( $this->cookie(), $this->pass( $expires ), $expires );
 		// This one only tells the script that asking for the content is worthwhile.
 		Browser::set_cookie( 'has_pass', '1', $expires, true );

@@ -63,11 +63,15 @@ final class Gated_Text {
 		$open   = array();
 		$cursor = 0;
 		$source = '';
+		/**
+		 * @var array<array{?string, int}> $marker
+		 * @mago-expect analysis:docblock-type-mismatch It does not know what the flags make of a match.
+		 */
 		foreach ( $markers as $marker ) {
 			$is_block   = null !== $marker['block'][0];
 			$attributes = (string) $marker[ $is_block ? 'json' : 'attributes' ][0];
 			$start      = $marker[0][1];
-			$end        = $start + strlen( $marker[0][0] );
+			$end        = $start + strlen( (string) $marker[0][0] );
 			if ( '/' === $marker[ $is_block ? 'block' : 'shortcode' ][0] ) {
 				if ( ! $open || end( $open ) !== $is_block ) {
 					continue;

@@ -41,7 +41,7 @@ final class Http {
 				'limit_response_size' => self::MAX_ANSWER_BYTES,
 			)
 		);
-		if ( is_wp_error( $response ) ) {
+		if ( $response instanceof \WP_Error ) {
 			throw new Backend_Failure( $response->get_error_message() );
 		}
 		$status = (int) wp_remote_retrieve_response_code( $response );

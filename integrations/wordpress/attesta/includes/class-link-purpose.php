@@ -30,6 +30,7 @@ final class Link_Purpose extends Account_Purpose {
 		if ( get_current_user_id() !== $flow->user_id ) {
 			throw new Failure( __( 'Your session has ended. Please reload the page and log in.', 'attesta' ) );
 		}
-		Links::add( $flow->user_id, ...self::identify( $status ) );
+		list( $fingerprint, $credential ) = self::identify( $status );
+		Links::add( $flow->user_id, $fingerprint, $credential );
 	}
 }

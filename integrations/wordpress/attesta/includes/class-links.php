@@ -47,7 +47,7 @@ final class Links {
 			'fields'   => 'ID',
 			'number'   => 2,
 		);
-		return array_map( 'intval', get_users( $query ) );
+		return array_values( array_map( 'intval', get_users( $query ) ) );
 	}
 
 	/**

@@ -34,7 +34,7 @@ final class Offer {
 		$sections = (array) preg_split( '/^(?=\[)/m', implode( "\n", Settings::lines( 'offers' ) ), -1, PREG_SPLIT_NO_EMPTY );
 		$offers   = array();
 		foreach ( $sections as $section ) {
-			$lines = explode( "\n", trim( $section ) );
+			$lines = explode( "\n", trim( (string) $section ) );
 			try {
 				$offer = self::parse( $lines );
 				if ( isset( $offers[ $offer->id ] ) ) {
@@ -86,7 +86,7 @@ final class Offer {
 	 * @throws Failure At the first mistake.
 	 */
 	private static function parse( array $lines ): self {
-		if ( 1 !== preg_match( '/^\[\s*(\S+?)(?::\s+([^\s,].*?))?\s*\]$/', array_shift( $lines ), $parts ) ) {
+		if ( 1 !== preg_match( '/^\[\s*(\S+?)(?::\s+([^\s,].*?))?\s*\]$/', (string) array_shift( $lines ), $parts ) ) {
 			throw new Failure( __( 'It must start with [configuration id] or [configuration id: role, role].', 'attesta' ) );
 		}
 		$offer = new self( $parts[1], isset( $parts[2] ) ? array_map( 'trim', explode( ',', $parts[2] ) ) : array() );

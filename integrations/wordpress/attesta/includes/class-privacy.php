@@ -48,7 +48,7 @@ final class Privacy {
 			$values = array(
 				__( 'Type', 'attesta' )   => $link['type'],
 				__( 'Issuer', 'attesta' ) => $link['issuer'],
-				__( 'Linked', 'attesta' ) => wp_date( 'c', $link['linked_at'] ),
+				__( 'Linked', 'attesta' ) => (string) wp_date( 'c', $link['linked_at'] ),
 			);
 			$data[] = array(
 				'group_id'    => 'attesta',

@@ -76,7 +76,7 @@ final class Settings {
 	 * @return list<string>
 	 */
 	public static function lines( string $name ): array {
-		return array_values( array_filter( array_map( 'trim', explode( "\n", self::get( $name ) ) ), 'strlen' ) );
+		return array_values( array_diff( array_map( 'trim', explode( "\n", self::get( $name ) ) ), array( '' ) ) );
 	}
 
 	/**
@@ -97,7 +97,7 @@ final class Settings {
 		foreach ( self::SECRETS as $name => $addresses ) {
 			$typed = (string) preg_replace( '/[^\x20-\x7e]/', '', trim( $input[ $name ] ?? '' ) );
 			// Otherwise, changing the address would be a way to read a saved secret.
-			$moved = array_filter( $addresses, static fn ( string $url ): bool => ! in_array( $clean[ $url ], array( '', $saved[ $url ] ), true ) );
+			$moved = (bool) array_filter( $addresses, static fn ( string $url ): bool => ! in_array( $clean[ $url ], array( '', $saved[ $url ] ), true ) );
 			$keep  = '' === $typed && ! $moved && ! isset( $input[ "forget_$name" ] );
 			if ( '' === $typed && $moved && '' !== $saved[ $name ] ) {
 				add_settings_error( self::OPTION, $name, esc_html__( 'An address has changed, so the secret that would be sent there was removed. Enter it again.', 'attesta' ), 'warning' );
