@@ -33,16 +33,16 @@ pub(super) struct Place<'a> {
 }
 
 #[derive(Clone)]
-pub(super) struct Entry<V = Arc<[u8]>> {
+pub(super) struct Entry {
     pub revision: Revision,
     pub expires_at: i64,
-    pub value: V,
+    pub value: Content,
 }
 
-pub(super) struct Swap<V = Arc<[u8]>> {
+pub(super) struct Swap {
     pub expected: Option<Revision>,
     pub revision: Revision,
-    pub value: V,
+    pub value: Content,
     pub expires_at: i64,
     pub job: Option<NewJob>,
 }
@@ -63,24 +63,11 @@ impl Content {
         }
     }
 
-    pub fn encoded(self) -> Result<Arc<[u8]>> {
+    pub fn encoded(&self) -> Result<&[u8]> {
         match self {
             Self::Encoded(bytes) => Ok(bytes),
             Self::Live(..) => Err(INTERNAL.refuse("a live session was used as an encoded one")),
         }
-    }
-}
-
-impl Entry {
-    fn into_content(self) -> Entry<Content> {
-        Entry { revision: self.revision, expires_at: self.expires_at, value: Content::Encoded(self.value) }
-    }
-}
-
-impl Swap<Content> {
-    fn encoded(self) -> Result<Swap> {
-        let Self { expected, revision, value, expires_at, job } = self;
-        Ok(Swap { expected, revision, value: value.encoded()?, expires_at, job })
     }
 }
 
@@ -127,17 +114,17 @@ impl Backend {
         }
     }
 
-    pub(super) async fn get(&self, place: &Place<'_>) -> Result<Option<Entry<Content>>> {
+    pub(super) async fn get(&self, place: &Place<'_>) -> Result<Option<Entry>> {
         match &self.engine {
             Engine::Memory(memory) => Ok(memory.get(&place.digest)),
-            Engine::Redis(redis) => Ok(Box::pin(redis.get(place)).await?.map(Entry::into_content)),
+            Engine::Redis(redis) => Box::pin(redis.get(place)).await,
         }
     }
 
-    pub(super) async fn swap(&self, place: &Place<'_>, swap: Swap<Content>) -> Result<bool> {
+    pub(super) async fn swap(&self, place: &Place<'_>, swap: Swap) -> Result<bool> {
         let swapped = match &self.engine {
             Engine::Memory(memory) => memory.swap(place, swap)?,
-            Engine::Redis(redis) => Box::pin(redis.swap(place, swap.encoded()?)).await?,
+            Engine::Redis(redis) => Box::pin(redis.swap(place, swap)).await?,
         };
         if swapped {
             self.watchers.wake(&place.digest);
@@ -145,10 +132,10 @@ impl Backend {
         Ok(swapped)
     }
 
-    pub(super) async fn take(&self, place: &Place<'_>) -> Result<Option<Entry<Content>>> {
+    pub(super) async fn take(&self, place: &Place<'_>) -> Result<Option<Entry>> {
         let entry = match &self.engine {
             Engine::Memory(memory) => memory.take(&place.digest),
-            Engine::Redis(redis) => Box::pin(redis.take(place)).await?.map(Entry::into_content),
+            Engine::Redis(redis) => Box::pin(redis.take(place)).await?,
         };
         if entry.is_some() {
             self.watchers.wake(&place.digest);

@@ -10,7 +10,7 @@ use attesta_base::Result;
 use attesta_base::clock::Clock;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::backend::{Content, Entry, Place, Swap};
+use super::backend::{Entry, Place, Swap};
 use super::memory_jobs::Jobs;
 use crate::StoreSettings;
 use crate::codes::STORE_FULL;
@@ -35,7 +35,7 @@ pub(super) struct Memory {
 
 #[derive(Default)]
 struct Shard {
-    entries: HashMap<Digest, Entry<Content>>,
+    entries: HashMap<Digest, Entry>,
     /// Each with a keyed hash of its tenant.
     expiries: BTreeMap<(i64, Digest), u64>,
 }
@@ -74,12 +74,12 @@ impl Memory {
         }
     }
 
-    pub fn get(&self, digest: &Digest) -> Option<Entry<Content>> {
+    pub fn get(&self, digest: &Digest) -> Option<Entry> {
         let now = self.clock.now();
         self.shard(digest).entries.get(digest).filter(|entry| entry.expires_at > now).cloned()
     }
 
-    pub fn swap(self: &Arc<Self>, place: &Place<'_>, swap: Swap<Content>) -> Result<bool> {
+    pub fn swap(self: &Arc<Self>, place: &Place<'_>, swap: Swap) -> Result<bool> {
         self.purging.call_once(|| self.start_purging());
         let now = self.clock.now();
         if !self.has_room(&swap, 0) {
@@ -112,7 +112,7 @@ impl Memory {
     }
 
     /// New entries leave a quarter of the bytes, so that flows under way can store their results.
-    fn has_room(&self, swap: &Swap<Content>, freed: usize) -> bool {
+    fn has_room(&self, swap: &Swap, freed: usize) -> bool {
         let job = swap.job.as_ref().map_or(0, |job| job.value.len() + OVERHEAD_BYTES);
         let needed = swap.value.len() + OVERHEAD_BYTES + job;
         let bytes = (self.usage.bytes.load(Relaxed) + needed).saturating_sub(freed);
@@ -122,7 +122,7 @@ impl Memory {
         }
     }
 
-    pub fn take(&self, digest: &Digest) -> Option<Entry<Content>> {
+    pub fn take(&self, digest: &Digest) -> Option<Entry> {
         let mut shard = self.shard(digest);
         self.jobs.remove_of(*digest);
         shard.remove(digest, &self.usage).filter(|entry| entry.expires_at > self.clock.now())
@@ -174,7 +174,7 @@ impl Memory {
 }
 
 impl Shard {
-    fn remove(&mut self, digest: &Digest, usage: &Usage) -> Option<Entry<Content>> {
+    fn remove(&mut self, digest: &Digest, usage: &Usage) -> Option<Entry> {
         let entry = self.entries.remove(digest)?;
         self.expiries.remove(&(entry.expires_at, *digest));
         usage.release(entry.value.len());

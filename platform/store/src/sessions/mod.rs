@@ -35,7 +35,7 @@ impl<T: Stored> Sessions<T> {
     /// The entry, unless it is absent or has expired.
     pub async fn get(&self, id: &str) -> Result<Option<Versioned<T>>> {
         let Some(entry) = self.backend().get(&self.place(id)).await? else { return Ok(None) };
-        Ok(Some(Versioned { value: value::decode(&entry.value.encoded()?)?, revision: entry.revision }))
+        Ok(Some(Versioned { value: value::decode(entry.value.encoded()?)?, revision: entry.revision }))
     }
 
     /// Adds an entry. Gives `false` if the id is in use.
@@ -93,7 +93,7 @@ impl<T: Stored> Sessions<T> {
         self.backend()
             .take(&self.place(id))
             .await?
-            .map(|entry| value::decode(&entry.value.encoded()?))
+            .map(|entry| value::decode(entry.value.encoded()?))
             .transpose()
     }
 
