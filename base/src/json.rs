@@ -23,6 +23,9 @@ pub const MAX_VALUES: usize = 200_000;
 /// Room for a JWT's header or payload. Nested objects get none, as an input can hold very many.
 const TOP_LEVEL_CAPACITY: usize = 7;
 
+/// Up to this many members, comparing their names is quicker than hashing the one that is sought.
+const FEW_MEMBERS: usize = 16;
+
 const TOO_DEEP: &str = "nested too deeply";
 const TOO_MANY: &str = "too many values";
 
@@ -131,13 +134,16 @@ pub trait Members {
 
 impl Members for Object {
     fn member(&self, name: &str) -> Option<&Value> {
-        self.get(name)
+        if self.len() > FEW_MEMBERS {
+            return self.get(name);
+        }
+        self.iter().find_map(|(known, value)| (known == name).then_some(value))
     }
 }
 
 impl Members for Value {
     fn member(&self, name: &str) -> Option<&Value> {
-        self.get(name)
+        self.as_object()?.member(name)
     }
 }
 
@@ -268,6 +274,15 @@ mod tests {
     fn trailing_text_is_refused() {
         assert!(parse("x", "{} ").is_ok());
         assert!(parse("x", "{} {}").is_err());
+    }
+
+    #[test]
+    fn a_member_is_found_among_few_and_among_many() {
+        for count in [1, FEW_MEMBERS, FEW_MEMBERS + 1] {
+            let object: Value = (0..count).map(|number| (format!("m{number}"), number)).collect();
+            assert!((0..count).all(|number| object.member(&format!("m{number}")) == Some(&number.into())));
+            assert_eq!([object.member("m"), object.member("m00"), object.member("M0")], [None; 3]);
+        }
     }
 
     #[test]

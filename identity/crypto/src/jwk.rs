@@ -17,11 +17,10 @@ impl PublicKey {
 
     /// As a JWK with only the required members, in the order of RFC 7638.
     pub fn to_jwk(&self) -> Object {
-        let mut jwk = Object::with_capacity(4);
+        // Callers add `use`, `alg` and `kid`.
+        let mut jwk = Object::with_capacity(7);
         for (name, member) in required_members(&self.0) {
-            let mut text = String::new();
-            member.write(&mut text);
-            jwk.insert(name.to_owned(), text.into());
+            jwk.insert(name.to_owned(), member.into());
         }
         jwk
     }
@@ -31,8 +30,7 @@ impl PublicKey {
         // No name or value holds a character that JSON escapes.
         let mut json = String::with_capacity(256);
         for (name, member) in required_members(&self.0) {
-            json.extend([if json.is_empty() { "{\"" } else { "\",\"" }, name, "\":\""]);
-            member.write(&mut json);
+            json.extend([if json.is_empty() { "{\"" } else { "\",\"" }, name, "\":\"", &member]);
         }
         json.push_str("\"}");
         hash::sha256(json)
@@ -100,33 +98,16 @@ fn invalid(refusal: Refusal) -> Refusal {
     refusal.within("JWK").recoded(KEY_INVALID)
 }
 
-enum Member<'a> {
-    Name(&'static str),
-    Number(&'a [u8]),
-}
-
-impl Member<'_> {
-    fn write(self, text: &mut String) {
-        match self {
-            Self::Name(name) => text.push_str(name),
-            Self::Number(bytes) => {
-                text.reserve((4 * bytes.len()).div_ceil(3));
-                b64::encode_into(bytes, text);
-            }
-        }
-    }
-}
-
-fn required_members(material: &Material) -> impl Iterator<Item = (&'static str, Member<'_>)> {
-    use Member::{Name, Number};
+fn required_members(material: &Material) -> impl Iterator<Item = (&'static str, String)> {
+    let (name, number) = (str::to_owned, |bytes: &[u8]| b64::encode(bytes));
     let (members, y) = match material {
-        Material::Rsa(key) => ([("e", Number(&key.e)), ("kty", Name("RSA")), ("n", Number(&key.n))], None),
+        Material::Rsa(key) => ([("e", number(&key.e)), ("kty", name("RSA")), ("n", number(&key.n))], None),
         Material::Curve { curve, point, .. } if curve.is_octet_key() => {
-            ([("crv", Name(curve.name())), ("kty", Name("OKP")), ("x", Number(point))], None)
+            ([("crv", name(curve.name())), ("kty", name("OKP")), ("x", number(point))], None)
         }
         Material::Curve { curve, point, .. } => {
             let (x, y) = point[1..].split_at(curve.coordinate_len());
-            ([("crv", Name(curve.name())), ("kty", Name("EC")), ("x", Number(x))], Some(("y", Number(y))))
+            ([("crv", name(curve.name())), ("kty", name("EC")), ("x", number(x))], Some(("y", number(y))))
         }
     };
     members.into_iter().chain(y)

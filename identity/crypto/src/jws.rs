@@ -9,10 +9,12 @@ use serde::Serialize;
 use serde_json::Value;
 
 use crate::codes::{ALGORITHM_NOT_ALLOWED, TOKEN_TYPE_MISMATCH};
-use crate::{Algorithm, AlgorithmSet, SigningKey, Verify, failed};
+use crate::{Algorithm, AlgorithmSet, SigningKey, Verify, compact, failed};
 
 /// The most certificates in a chain that a token carries. Real chains have one to three.
 pub const MAX_CHAIN_LENGTH: usize = 8;
+/// Room for a request object or a credential.
+const USUAL_PAYLOAD_BYTES: usize = 2048;
 
 /// Signs `payload`. `header` is a JSON object, to which `alg` is added.
 pub fn sign(header: Value, payload: &impl Serialize, key: &SigningKey) -> Result<String> {
@@ -46,11 +48,12 @@ impl Template {
 
     /// Signs `payload`.
     pub fn sign(&self, payload: &impl Serialize) -> Result<String> {
-        let payload = serde_json::to_vec(payload).map_err(failed("encoding a payload"))?;
-        let mut token = String::with_capacity(self.header.len() + payload.len() * 4 / 3 + 96);
+        let mut json = Vec::with_capacity(USUAL_PAYLOAD_BYTES);
+        serde_json::to_writer(&mut json, payload).map_err(failed("encoding a payload"))?;
+        let mut token = String::with_capacity(self.header.len() + json.len() * 4 / 3 + 96);
         token.push_str(&self.header);
         token.push('.');
-        b64::encode_into(payload, &mut token);
+        b64::encode_into(json, &mut token);
         let signature = self.key.sign(token.as_bytes())?;
         token.push('.');
         b64::encode_into(signature, &mut token);
@@ -76,10 +79,7 @@ impl Unverified {
 
     /// Like [`Unverified::parse`], for a caller that handles these critical header members.
     pub fn parse_understanding(token: &str, critical: &[&str]) -> Result<Self> {
-        let mut parts = token.split('.');
-        let (Some(header), Some(payload), Some(signature), None) =
-            (parts.next(), parts.next(), parts.next(), parts.next())
-        else {
+        let Some([header, payload, signature]) = compact::parts(token) else {
             return Err(MALFORMED.refuse("a JWT does not have three parts separated by dots"));
         };
         let signing_input = token[..header.len() + 1 + payload.len()].to_owned();

@@ -16,6 +16,7 @@
 mod agreement_key;
 mod algorithm;
 pub mod cbor;
+mod compact;
 pub mod cose;
 pub mod hash;
 pub mod inflate;

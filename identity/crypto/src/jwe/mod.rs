@@ -15,7 +15,7 @@ pub use content::ContentEncryption;
 pub use key_management::{DecryptionKey, KeyManagement};
 
 use crate::codes::{ALGORITHM_NOT_ALLOWED, DECRYPTION_FAILED};
-use crate::{PublicKey, failed, inflate};
+use crate::{PublicKey, compact, failed, inflate};
 
 /// The most bytes that a compressed (`zip`) plaintext may inflate to.
 pub const MAX_INFLATED_BYTES: usize = 8 << 20;
@@ -64,10 +64,7 @@ pub struct Encrypted {
 impl Encrypted {
     /// Parses a compact JWE.
     pub fn parse(token: &str) -> Result<Self> {
-        let mut parts = token.split('.');
-        let [Some(protected), Some(encrypted_key), Some(iv), Some(ciphertext), Some(tag), None] =
-            std::array::from_fn(|_| parts.next())
-        else {
+        let Some([protected, encrypted_key, iv, ciphertext, tag]) = compact::parts(token) else {
             return Err(MALFORMED.refuse("a JWE does not have five parts separated by dots"));
         };
         let header = json::parse_object("the JWE's header", b64::decode("the JWE's header", protected)?)?;
